@@ -1,0 +1,7 @@
+subdir('shm')
+subdir('proto')
+subdir('navy')
+subdir('client')
+subdir('daemon')
+subdir('tools')
+subdir('system')

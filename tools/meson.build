@@ -1,0 +1,2 @@
+subdir('hcctl')
+subdir('hcbench')
