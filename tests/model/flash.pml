@@ -158,8 +158,7 @@ inline insert_if_absent()
 inline forget_operation()
 {
     seen = NONE; must_be_new = false; unchanged[_pid] = false; watched[_pid] = false; interrupted[_pid] = false;
-    request[_pid] = NONE; result[_pid] = NONE;
-    if :: removing == _pid -> removing = CLIENTS :: else fi
+    request[_pid] = NONE; result[_pid] = NONE
 }
 
 active [CLIENTS] proctype client() provided (ALL_CALM || interrupted[_pid])
