@@ -1,0 +1,106 @@
+/* An item: header, key, padding to 8 bytes, value. Its writer fills it; once published it never changes. */
+#ifndef SHM_ITEM_H
+#define SHM_ITEM_H
+
+#include <string.h>
+
+#define XXH_INLINE_ALL
+#include <xxhash.h>
+
+#include "shm/layout.h"
+
+#define MAX_KEY_SIZE 255
+#define VERSION_MASK ((UINT64_C(1) << 48) - 1)
+#define VERSION_RANGE 256 /* arena_header.next_version counts in these */
+
+struct item {
+    _Atomic uint32_t expiry; /* see clock.h; 0 for never */
+    _Atomic uint32_t
+        sizes;            /* value size << 8 | key size; one word, so that a check of it holds for its use */
+    uint32_t version_low; /* 48 bits that tell this value from every other of its key */
+    uint16_t version_high;
+    uint8_t kind;         /* what the value's bytes mean; 0 for plain bytes */
+    _Atomic uint8_t mark; /* daemon: the epoch of the last hit that it saw */
+    char key[];
+};
+static_assert(sizeof(struct item) == 16, "part of the shared layout");
+
+static inline uint64_t key_hash(const void *key, size_t key_size)
+{
+    return XXH3_64bits(key, key_size);
+}
+
+static inline size_t item_value_offset(size_t key_size)
+{
+    return sizeof(struct item) + ((key_size + 7) & ~(size_t)7);
+}
+
+static inline size_t item_total_size(size_t key_size, size_t value_size)
+{
+    return item_value_offset(key_size) + value_size;
+}
+
+static inline uint32_t item_sizes(const struct item *item)
+{
+    return atomic_load_explicit(&item->sizes, memory_order_relaxed);
+}
+
+static inline uint32_t sizes_key(uint32_t sizes)
+{
+    return sizes & 0xff;
+}
+
+static inline uint32_t sizes_value(uint32_t sizes)
+{
+    return sizes >> 8;
+}
+
+static inline uint32_t item_expiry(const struct item *item)
+{
+    return atomic_load_explicit(&item->expiry, memory_order_relaxed);
+}
+
+static inline uint64_t item_version(const struct item *item)
+{
+    return (uint64_t)item->version_high << 32 | item->version_low;
+}
+
+static inline uint64_t load_word(const void *bytes)
+{
+    uint64_t word;
+
+    memcpy(&word, bytes, sizeof(word));
+    return word;
+}
+
+/* Most keys are short enough that a call to memcmp would cost more than the comparison. */
+static inline bool keys_equal(const char *left, const char *right, size_t size)
+{
+    if (size < 8 || size > 16)
+        return memcmp(left, right, size) == 0;
+    return ((load_word(left) ^ load_word(right)) |
+            (load_word(left + size - 8) ^ load_word(right + size - 8))) == 0;
+}
+
+struct item_description {
+    const void *key;
+    uint32_t key_size;
+    uint32_t value_size;
+    uint32_t expiry;
+    uint8_t kind;
+};
+
+/* Writes all but the value, and returns where that goes. */
+static inline void *item_initialise(struct item *item, const struct item_description *what, uint64_t version)
+{
+    atomic_store_explicit(&item->expiry, what->expiry, memory_order_relaxed);
+    atomic_store_explicit(&item->sizes, what->value_size << 8 | what->key_size, memory_order_relaxed);
+    item->version_low = (uint32_t)version;
+    item->version_high = (uint16_t)(version >> 32);
+    item->kind = what->kind;
+    atomic_store_explicit(&item->mark, 0, memory_order_relaxed);
+    memcpy(item->key, what->key, what->key_size);
+    return (char *)item + item_value_offset(what->key_size);
+}
+
+#endif
