@@ -1,0 +1,143 @@
+#include "client/allocate.h"
+
+#include "client/link/link.h"
+#include "shm/size_classes.h"
+#include "shm/supply.h"
+
+#define MAX_TOMBSTONE_CHUNK 16384
+#define MAX_PREFETCH 256
+
+static void prefetch_for_writing(const struct arena *arena, item_ref ref, size_t size)
+{
+    const char *bytes = arena->base + ref * 8;
+
+    for (size_t offset = 0; offset < size + CACHE_LINE && offset < MAX_PREFETCH; offset += CACHE_LINE)
+        __builtin_prefetch(bytes + offset, 1);
+}
+
+/* 0: `*held` pins the chunk. -EAGAIN: the supply is empty. Either way `*held` is the caller's to drop. */
+static int take_chunk(struct call *call, struct session *session, uint32_t number, size_t size,
+                      enum pin_limit limit, hc_handle **held)
+{
+    struct supply *supply = &session->arena.supplies[number];
+    struct supply_offer offer;
+
+    while (supply_peek(&session->arena, supply, size, &offer)) {
+        *held = pin_set(session, *held, offer.ref, limit);
+        if (unlikely(!*held))
+            return -EMFILE;
+        crash_point("chunk-pinned");
+        if (!supply_take(supply, &offer))
+            continue;
+        crash_point("chunk-taken");
+        prefetch_for_writing(&session->arena, offer.next, size);
+        if (unlikely(supply_wants_doorbell(supply, &offer)))
+            link_ring_doorbell(call->client);
+        (*held)->ref = offer.ref;
+        (*held)->epoch_lane = (uint8_t)epoch_lane(number);
+        return 0;
+    }
+    return -EAGAIN;
+}
+
+static int ask_for_chunk(struct call *call, struct session *session, const struct allocation *wanted, size_t size,
+                         hc_handle **held)
+{
+    *held = pin_set(session, *held, PIN_IDLE, wanted->limit);
+    if (!*held)
+        return -EMFILE;
+
+    struct request request = {.kind = REQUEST_ALLOCATE, .pool = wanted->pool, .number = size, .handle = *held};
+    int error = link_ask_one(call, session, request);
+
+    if (error < 0)
+        return error;
+    return arena_holds(&session->arena, (*held)->ref) && arena_holds_bytes(&session->arena, (*held)->ref, size)
+               ? 0
+               : -EBADMSG;
+}
+
+static uint64_t next_version(hc_handle *handle)
+{
+    if (unlikely(handle->next_version % VERSION_RANGE == 0)) {
+        _Atomic uint64_t *counter = &handle->session->arena.header->next_version;
+
+        handle->next_version = atomic_fetch_add_explicit(counter, 1, memory_order_relaxed) * VERSION_RANGE;
+    }
+    return handle->next_version++;
+}
+
+/* Ends an attempt to get a chunk, whose result so far is `error`. */
+static int begin_item(struct session *session, hc_handle *handle, int error, const struct allocation *wanted,
+                      hc_handle **out)
+{
+    /* Only now that it is pinned: the slabs of a replaced arena that nobody pins are given back to the kernel. */
+    if (likely(error == 0) && unlikely(!session_is_current(session)))
+        error = -ESTALE;
+    if (unlikely(error < 0)) {
+        pin_drop(handle);
+        return error;
+    }
+
+    struct item_description what = {
+        .key = wanted->key->data,
+        .key_size = (uint32_t)wanted->key->size,
+        .value_size = (uint32_t)wanted->size,
+        .expiry = wanted->ttl_seconds ? expiry_after(handle_now(handle), wanted->ttl_seconds) : 0,
+    };
+
+    handle->data = item_initialise(arena_item(&session->arena, handle->ref), &what, next_version(handle));
+    handle->size = what.value_size;
+    handle->tier = HC_TIER_DRAM;
+    atomic_store_explicit(&handle->state, HANDLE_WRITABLE, memory_order_relaxed);
+    atomic_store_explicit(&handle->count, 1, memory_order_relaxed);
+    crash_point("item-begun");
+    *out = handle;
+    return 0;
+}
+
+int allocate_item(struct call *call, struct session *session, const struct allocation *wanted, hc_handle **out)
+{
+    const struct arena *arena = &session->arena;
+    int class_count = pool_class_count(arena, wanted->pool);
+    hc_handle *handle = NULL;
+
+    if (unlikely(class_count < 0))
+        return session_is_current(session) ? class_count : -ESTALE;
+    if (unlikely(wanted->size > pool_max_value_size(arena, wanted->pool, class_count)))
+        return session_is_current(session) ? -E2BIG : -ESTALE;
+
+    size_t size = item_total_size(wanted->key->size, wanted->size);
+    unsigned size_class = size_class_for(arena->pools[wanted->pool].chunk_sizes, class_count, size);
+    uint32_t number = class_number(wanted->pool, size_class < MAX_CLASSES ? size_class : 0);
+    int error = take_chunk(call, session, number, size, wanted->limit, &handle);
+
+    if (unlikely(error == -EAGAIN)) {
+        error = ask_for_chunk(call, session, wanted, size, &handle);
+        if (error == 0)
+            handle->epoch_lane = (uint8_t)epoch_lane(number);
+    }
+    return begin_item(session, handle, error, wanted, out);
+}
+
+int allocate_tombstone(struct call *call, struct session *session, const struct key *key, hc_handle **out)
+{
+    const uint32_t *chunk_sizes = session->arena.pools[HC_DEFAULT_POOL].chunk_sizes;
+    int class_count = pool_class_count(&session->arena, HC_DEFAULT_POOL);
+    hc_handle *handle = NULL;
+    int error = -EAGAIN;
+
+    for (int i = 0; error == -EAGAIN && i < class_count && chunk_sizes[i] <= MAX_TOMBSTONE_CHUNK; i++)
+        error = take_chunk(call, session, class_number(HC_DEFAULT_POOL, i), item_total_size(key->size, 0),
+                           FOR_THIS_CALL, &handle);
+    return begin_item(session, handle, error, &(struct allocation){.key = key}, out);
+}
+
+void allocate_abandon(hc_handle *handle)
+{
+    struct segment *segment = handle->session->segment;
+
+    /* Without the record the daemon still finds the chunk, only later. */
+    if (write_log_has_room(segment))
+        write_log_append(segment, (struct write_record){.displaced = position_of(handle->ref)});
+}

@@ -1,0 +1,45 @@
+/* Getting a chunk and making it an unpublished item. */
+#ifndef CLIENT_ALLOCATE_H
+#define CLIENT_ALLOCATE_H
+
+#include "client/client.h"
+#include "client/entry.h"
+
+struct allocation {
+    int pool;
+    const struct key *key;
+    size_t size;
+    uint32_t ttl_seconds;
+    enum pin_limit limit;
+};
+
+/* Asks the daemon if the supply is empty. -ESTALE: the session is no longer current. */
+int allocate_item(struct call *call, struct session *session, const struct allocation *wanted, hc_handle **out);
+
+/* An item that holds only its key, in any small chunk that is on offer. -EAGAIN if none is. */
+int allocate_tombstone(struct call *call, struct session *session, const struct key *key, hc_handle **out);
+
+/* Tells the daemon of an item that will never be published. The caller then drops its pin. */
+void allocate_abandon(hc_handle *handle);
+
+/* The pool's number of size classes, or -EINVAL if there is no such pool. */
+static inline int pool_class_count(const struct arena *arena, int pool)
+{
+    if (unlikely((unsigned)pool >= arena->geometry.pool_count))
+        return -EINVAL;
+
+    uint32_t count = atomic_load_explicit(&arena->pools[pool].class_count, memory_order_acquire);
+
+    return likely(count - 1 < MAX_CLASSES) ? (int)count : -EINVAL;
+}
+
+/* The same for every key, so that the limit can be stated as one number. */
+static inline size_t pool_max_value_size(const struct arena *arena, int pool, int class_count)
+{
+    size_t largest = arena->pools[pool].chunk_sizes[class_count - 1];
+    size_t overhead = item_value_offset(MAX_KEY_SIZE);
+
+    return largest > overhead && largest < arena_slab_size(arena) ? largest - overhead : 0;
+}
+
+#endif

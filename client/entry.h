@@ -1,0 +1,108 @@
+/* Finding a key's entry in the index and pinning its item: the heart of every lookup and write. */
+#ifndef CLIENT_ENTRY_H
+#define CLIENT_ENTRY_H
+
+#include <errno.h>
+
+#include "client/pins.h"
+#include "shm/crash_point.h"
+#include "shm/index.h"
+
+#define HOT_PATH static inline __attribute__((always_inline))
+
+struct key {
+    const void *data;
+    size_t size;
+    uint64_t hash;
+};
+
+HOT_PATH struct key key_of(const void *data, size_t size)
+{
+    return (struct key){data, size, key_hash(data, size)};
+}
+
+/* Start with this zeroed. `handle` is the caller's to drop or keep, whatever the result. */
+struct entry {
+    struct hc_handle *handle;
+    struct slot_view view;
+    const struct item *item;
+    uint32_t sizes;
+};
+
+/* Checks a pinned item, which a faulty writer may have damaged, and compares its key. */
+HOT_PATH bool entry_has_key(struct session *session, item_ref ref, const struct key *key, struct entry *entry)
+{
+    const struct arena *arena = &session->arena;
+
+    if (likely(arena_holds(arena, ref))) {
+        entry->item = arena_item(arena, ref);
+        entry->sizes = item_sizes(entry->item);
+        if (sizes_key(entry->sizes) != key->size)
+            return false;
+        if (likely(arena_holds_bytes(arena, ref, item_total_size(key->size, sizes_value(entry->sizes)))))
+            return keys_equal(entry->item->key, key->data, key->size);
+    }
+    atomic_store(&session->segment->wants_sweep, 1);
+    return false;
+}
+
+HOT_PATH int entry_examine(struct session *session, index_slot *slot, const struct key *key, enum pin_limit limit,
+                           struct entry *entry)
+{
+    uint64_t word = atomic_load(slot);
+
+    while (likely(slot_has_tag(word, hash_tag(key->hash)))) {
+        const char *bytes = session->arena.base + slot_item(word) * 8;
+
+        /* The item's lines arrive while the pin's fence completes. */
+        __builtin_prefetch(bytes);
+        __builtin_prefetch(bytes + CACHE_LINE);
+        entry->handle = pin_set(session, entry->handle, slot_item(word), limit);
+        if (unlikely(!entry->handle))
+            return -EMFILE;
+        crash_point("pinned");
+
+        uint64_t confirmed = planted_bug("no-confirm") ? word : atomic_load(slot);
+
+        if (likely(confirmed == word)) {
+            if (unlikely(!session_is_current(session)))
+                return -ESTALE;
+            entry->view = (struct slot_view){slot, word};
+            return entry_has_key(session, slot_item(word), key, entry) ? 0 : -ENOENT;
+        }
+        word = confirmed;
+    }
+    return -ENOENT;
+}
+
+/* 0: the key's entry, which may be removed or expired, is pinned. -ENOENT: there is none. -ESTALE, -EMFILE. */
+HOT_PATH int entry_pin(struct session *session, const struct key *key, enum pin_limit limit, struct entry *entry)
+{
+    struct bucket *bucket = first_bucket(&session->arena, key->hash);
+
+    for (bool last = false;; last = true) {
+        for (unsigned matches = bucket_matches(bucket, hash_tag(key->hash)); matches; matches &= matches - 1) {
+            int result = entry_examine(session, &bucket->slots[__builtin_ctz(matches)], key, limit, entry);
+
+            if (likely(result != -ENOENT))
+                return result;
+        }
+        if (last)
+            return -ENOENT;
+        bucket = second_bucket(&session->arena, key->hash);
+    }
+}
+
+HOT_PATH bool entry_has_expired(const struct entry *entry)
+{
+    uint32_t expiry = item_expiry(entry->item);
+
+    return expiry != 0 && handle_now(entry->handle) >= expiry;
+}
+
+HOT_PATH bool entry_is_live(const struct entry *entry)
+{
+    return !(entry->view.word & SLOT_REMOVED) && !entry_has_expired(entry);
+}
+
+#endif

@@ -1,0 +1,110 @@
+/*
+ * A session: this process's attachment to one arena, with its segment and its handles.
+ *
+ * Threads use a session without telling anyone, so its addresses stay valid until hc_close(). When its arena is
+ * replaced and its last handle has gone, blank memory takes the place of the shared mappings: a thread that was
+ * held up in the middle of a call then sees an empty cache that is not current, and starts again.
+ *
+ * A forked child finds the whole structure zeroed, which is what makes inherited handles harmless.
+ */
+#ifndef CLIENT_SESSION_H
+#define CLIENT_SESSION_H
+
+#include "client/hcclient.h"
+#include "shm/arena.h"
+#include "shm/flash_filter.h"
+#include "shm/segment.h"
+
+#define LANE_COUNT 64
+#define PINS_PER_LANE 60
+static_assert(LANE_COUNT * PINS_PER_LANE <= HC_MAX_HANDLES && HC_MAX_HANDLES < PIN_COUNT,
+              "the pins past the handle limit serve calls that return no handle");
+
+enum handle_state {
+    HANDLE_PUBLISHED, /* found, or published by its holder */
+    HANDLE_WRITABLE,
+    HANDLE_PUBLISHING,
+    HANDLE_FROZEN, /* its publication timed out before it began */
+};
+
+/* Belongs to whoever holds the pin of the same number. */
+struct hc_handle {
+    alignas(CACHE_LINE) void *data;
+    struct pin *pin;
+    struct session *session;
+    item_ref ref;
+    _Atomic uint32_t count;
+    uint32_t size;
+    _Atomic uint8_t state;
+    uint8_t tier;
+    uint8_t epoch_lane;
+    /* These pass from one holder to the next, as a cache that needs no thread-local storage. */
+    uint32_t clock_ticks;
+    int64_t clock_read_at;
+    uint64_t next_version;
+};
+
+/* Keeps threads on pins, and so on cache lines, of their own. Sharing a lane is slower but correct. */
+struct lane {
+    alignas(CACHE_LINE) _Atomic uintptr_t thread;
+    _Atomic uint32_t next_pin; /* announced already */
+};
+
+/* An older filter stays mapped, as a thread may still be reading it. */
+struct filter_view {
+    struct flash_filter filter;
+    struct filter_view *older;
+};
+
+struct session {
+    _Atomic uint64_t live_id; /* the arena's id, until the session is retired */
+    const struct beacon *beacon;
+    struct segment *segment;
+    struct arena arena;
+    int64_t clock_offset;
+    struct filter_view *_Atomic filter;
+    const hc_client *client; /* only ever compared */
+    bool writable;
+    bool blank;
+    uint32_t segment_number;
+    uint64_t secret;
+    struct session *older;
+    _Atomic uint32_t orphans; /* after hc_close(): the handles still held */
+    struct lane lanes[LANE_COUNT];
+    struct hc_handle handles[PIN_COUNT];
+};
+
+struct session_files {
+    int arena;
+    int beacon;
+    int segment;
+};
+
+/* Maps the files; the caller closes them. */
+int session_create(const struct session_files *files, bool writable, struct session **out);
+/* For a daemon that has come back to the same arena, perhaps with a new beacon or filter. */
+int session_adopt_beacon(struct session *session, int descriptor);
+int session_adopt_filter(struct session *session, int descriptor);
+
+void session_retire(struct session *session);
+/* Lets go of a retired session's shared memory, unless a handle still needs it. */
+void session_blank_if_unused(struct session *session);
+/* No call may be running but hc_handle_release(). The last handle to go frees the session. */
+void session_close(struct session *session);
+void session_release_orphan(struct session *session);
+
+/* Sequentially consistent: after a pin or a commit, either this sees the end, or whoever ended it sees those. */
+static inline bool session_is_current(const struct session *session)
+{
+    uint64_t id = atomic_load(&session->live_id);
+
+    return ((atomic_load(&session->beacon->arena_id) ^ id) | (atomic_load(&session->arena.header->live_id) ^ id)) ==
+           0;
+}
+
+/* Whether flash may hold the key. Ask only after finding the key absent from the index. */
+bool session_flash_may_hold(const struct session *session, uint64_t hash);
+
+void session_count(struct session *session, enum client_counter counter);
+
+#endif

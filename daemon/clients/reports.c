@@ -1,0 +1,196 @@
+#include "daemon/clients/reports.h"
+
+#include "daemon/dram/entries.h"
+#include "daemon/dram/supplier.h"
+#include "daemon/dram/sweep.h"
+#include "daemon/system/log.h"
+#include "shm/crash_point.h"
+
+#define BATCH 64
+#define URGENT_PROBES 10
+
+/* A report can name a chunk that the daemon has not yet seen leave its supply. */
+static bool reported_chunk(struct cache *cache, chunk_position position, struct chunk *out)
+{
+    if (position == 0 || !chunk_by_position(cache, position, out))
+        return false;
+    if (out->node->state == CHUNK_SUPPLIED)
+        supplier_observe(cache, out->class);
+    return true;
+}
+
+/*
+ * Without flash the record is believed: were it wrong, the eviction would find that out. With flash the key is
+ * needed anyway, to drop the copy that this write has outdated.
+ */
+static void note_published(struct cache *cache, struct chunk *chunk)
+{
+    if (chunk->node->state == CHUNK_LEASED && !cache->flash)
+        chunk_link(cache, chunk);
+    else if (chunk->node->state != CHUNK_LINKED)
+        entry_settle(cache, chunk);
+}
+
+static void note_record(struct cache *cache, struct write_record record)
+{
+    struct chunk published;
+    struct chunk displaced;
+    bool has_published = reported_chunk(cache, record.published, &published);
+    bool has_displaced = reported_chunk(cache, record.displaced, &displaced);
+
+    if (has_published)
+        note_published(cache, &published);
+    if (has_displaced && !has_published) {
+        entry_settle(cache, &displaced);
+    } else if (has_displaced && displaced.node->state == CHUNK_LINKED) {
+        cache_count(cache, COUNTER_replacements);
+        chunk_discount_inflow(&displaced);
+        chunk_move(cache, &displaced, CHUNK_SUSPECT);
+    }
+}
+
+static void prefetch_records(struct cache *cache, const struct write_record *records, unsigned count)
+{
+    for (unsigned i = 0; i < count; i++) {
+        if (records[i].displaced != 0)
+            chunk_prefetch(cache, records[i].displaced);
+        if (cache->flash)
+            chunk_prefetch(cache, records[i].published);
+    }
+}
+
+static void drain_writes(struct cache *cache, const struct client *client)
+{
+    struct write_record records[BATCH];
+    unsigned count = BATCH;
+
+    /* One lap at most, so that a fast writer cannot keep the daemon here. */
+    for (unsigned total = 0; count == BATCH && total < WRITE_LOG_CAPACITY; total += count) {
+        count = write_log_drain(client->segment, records, BATCH);
+        if (count > 0)
+            crash_point("log-drained");
+        prefetch_records(cache, records, count);
+        for (unsigned i = 0; i < count; i++)
+            note_record(cache, records[i]);
+    }
+}
+
+static void note_hit(struct cache *cache, chunk_position position)
+{
+    struct chunk chunk;
+
+    if (!chunk_by_position(cache, position, &chunk) || chunk.node->state != CHUNK_LINKED)
+        return;
+
+    struct item *item = chunk_item(cache, &chunk);
+    uint8_t epoch =
+        atomic_load_explicit(&cache->arena.header->epochs[epoch_lane(chunk.class->number)], memory_order_relaxed);
+
+    if (has_expired(item_expiry(item), cache->now)) {
+        entry_settle(cache, &chunk);
+    } else if (atomic_load_explicit(&item->mark, memory_order_relaxed) != epoch) {
+        atomic_store_explicit(&item->mark, epoch, memory_order_relaxed);
+        policy_touch(&chunk.class->policy, &cache->world, chunk.id);
+        cache_count(cache, COUNTER_hits_reported);
+    }
+}
+
+static unsigned drain_hits(struct cache *cache, const struct client *client)
+{
+    chunk_position positions[BATCH];
+    unsigned count = BATCH;
+    unsigned total = 0;
+
+    for (; count == BATCH && total < HIT_RING_CAPACITY; total += count) {
+        count = hit_ring_drain(client->segment, positions, BATCH);
+        for (unsigned i = 0; i < count; i++)
+            chunk_prefetch(cache, positions[i]);
+        for (unsigned i = 0; i < count; i++)
+            note_hit(cache, positions[i]);
+    }
+    return total;
+}
+
+unsigned reports_drain(struct cache *cache, const struct client *client, bool thorough)
+{
+    struct segment *segment = client->segment;
+
+    if (client->writer && (thorough || atomic_load_explicit(&segment->write_head, memory_order_relaxed) !=
+                                           atomic_load_explicit(&segment->write_tail, memory_order_relaxed)))
+        drain_writes(cache, client);
+    if (atomic_load(&segment->wants_sweep) && atomic_exchange(&segment->wants_sweep, 0))
+        sweep_everything_soon(cache);
+    return drain_hits(cache, client);
+}
+
+unsigned reports_drain_all(struct cache *cache, bool thorough)
+{
+    const struct registry *registry = &cache->registry;
+    unsigned hits = 0;
+
+    for (uint32_t i = 0; i < registry->count; i++) {
+        registry_prefetch(registry, i);
+        hits += reports_drain(cache, registry->active[i], thorough);
+    }
+    return hits;
+}
+
+static void settle_pin(void *context, unsigned pin, uint64_t word)
+{
+    struct cache *cache = context;
+    struct chunk chunk;
+
+    (void)pin;
+    if (reported_chunk(cache, position_of(pinned_item(word)), &chunk))
+        entry_settle(cache, &chunk);
+}
+
+void reports_settle_pins(struct cache *cache, const struct client *client)
+{
+    if (client->writer)
+        segment_visit_pins(client->segment, settle_pin, cache);
+}
+
+static void bury(struct cache *cache, struct client *client)
+{
+    struct ledger *ledger = cache->ledger.header;
+
+    log_debug("client %u (pid %u) has gone", client->number, client->record->pid);
+    reports_drain(cache, client, true);
+    reports_settle_pins(cache, client);
+    /* Records and pins that were lost with a truncated segment may have named commits. */
+    if (client->segment->secret != client->record->secret && client->writer)
+        sweep_everything_soon(cache);
+    ledger->departed_hits += segment_hits(client->segment);
+    for (unsigned counter = 0; counter < CLIENT_COUNTER_COUNT; counter++)
+        ledger->departed_counters[counter] += segment_counter(client->segment, counter);
+    registry_remove(&cache->registry, client);
+    cache->has_work = true;
+}
+
+void reports_reap_dead(struct cache *cache, bool everyone)
+{
+    struct registry *registry = &cache->registry;
+    uint32_t turn = registry->probe_cursor++ % 10;
+
+    /* Backwards, as a removal moves the last client into the gap. */
+    for (uint32_t i = registry->count; i-- > 0;) {
+        struct client *client = registry->active[i];
+
+        if (!everyone && client->urgent_probes == 0 && client->number % 10 != turn)
+            continue;
+        client->urgent_probes -= client->urgent_probes > 0;
+        if (client_is_dead(client))
+            bury(cache, client);
+        else
+            client_update_pin_ages(client, cache->now);
+    }
+}
+
+void reports_suspect_death(struct cache *cache, struct client *client)
+{
+    if (client_is_dead(client))
+        bury(cache, client);
+    else
+        client->urgent_probes = URGENT_PROBES;
+}

@@ -1,0 +1,197 @@
+/* Finding chunks, and moving them between states. Nothing here believes an id, a position or a node unchecked. */
+#ifndef DAEMON_DRAM_CHUNKS_H
+#define DAEMON_DRAM_CHUNKS_H
+
+#include "daemon/cache.h"
+
+struct chunk {
+    chunk_id id;
+    item_ref ref;
+    struct node *node;
+    struct size_class *class;
+    struct slab *slab;
+};
+
+/* NULL unless the number is that of a slab. */
+static inline struct slab *slab_by_number(struct cache *cache, uint64_t number)
+{
+    uint64_t index = number - cache->arena.geometry.first_slab;
+
+    return likely(index < cache->arena.geometry.slab_count) ? &cache->ledger.slabs[index] : NULL;
+}
+
+static inline uint32_t slab_number(const struct cache *cache, const struct slab *slab)
+{
+    return (uint32_t)(slab - cache->ledger.slabs) + cache->arena.geometry.first_slab;
+}
+
+/* NULL for a free slab, and for NULL. */
+static inline struct size_class *slab_class(struct cache *cache, const struct slab *slab)
+{
+    uint16_t number = slab ? atomic_load_explicit(&slab->class_number, memory_order_relaxed) : NO_CLASS;
+
+    return likely(number != NO_CLASS) ? &cache->ledger.classes[number] : NULL;
+}
+
+/* The slab has a class, with more than `rank` chunks in a slab. */
+static inline struct chunk chunk_in_slab(struct cache *cache, struct slab *slab, uint32_t rank)
+{
+    struct size_class *class = slab_class(cache, slab);
+    uint64_t number = slab_number(cache, slab);
+    unsigned shift = cache->arena.geometry.slab_shift;
+
+    return (struct chunk){
+        .id = (chunk_id)(number << (shift - MIN_CHUNK_SHIFT) | rank),
+        .ref = ((number << shift) + (uint64_t)rank * class->chunk_size) / 8,
+        .node = (struct node *)(cache->arena.base + ((number + 1) << shift)) - 1 - rank,
+        .class = class,
+        .slab = slab,
+    };
+}
+
+/* For an id that the daemon itself put in a list or a supply, in `state`. Anything else there is damage. */
+static inline bool chunk_by_id(struct cache *cache, chunk_id id, enum chunk_state state, struct chunk *out)
+{
+    unsigned rank_bits = arena_rank_bits(&cache->arena);
+    uint32_t rank = id & ((1u << rank_bits) - 1);
+    struct slab *slab = slab_by_number(cache, id >> rank_bits);
+    const struct size_class *class = slab_class(cache, slab);
+
+    if (likely(class && rank < class->chunks_per_slab)) {
+        *out = chunk_in_slab(cache, slab, rank);
+        if (likely(out->node->state == state))
+            return true;
+    }
+    cache_note_damage(cache, "a list or a supply names the wrong chunk");
+    return false;
+}
+
+/* For a position from a client, which may be out of date or nonsense. */
+static inline bool chunk_by_position(struct cache *cache, chunk_position position, struct chunk *out)
+{
+    uint64_t last_byte = ((uint64_t)position << MIN_CHUNK_SHIFT) + MIN_CHUNK_SIZE - 1;
+    struct slab *slab = slab_by_number(cache, last_byte >> cache->arena.geometry.slab_shift);
+    const struct size_class *class = slab_class(cache, slab);
+
+    if (unlikely(!class))
+        return false;
+
+    uint32_t rank = (uint32_t)(last_byte & (arena_slab_size(&cache->arena) - 1)) / class->chunk_size;
+
+    if (unlikely(rank >= class->chunks_per_slab))
+        return false;
+    *out = chunk_in_slab(cache, slab, rank);
+    return position_of(out->ref) == position;
+}
+
+static inline bool chunk_by_ref(struct cache *cache, item_ref ref, struct chunk *out)
+{
+    return chunk_by_position(cache, position_of(ref), out) && out->ref == ref;
+}
+
+static inline struct item *chunk_item(const struct cache *cache, const struct chunk *chunk)
+{
+    return arena_item(&cache->arena, chunk->ref);
+}
+
+static inline void chunk_prefetch(struct cache *cache, chunk_position position)
+{
+    struct chunk chunk;
+
+    if (chunk_by_position(cache, position, &chunk)) {
+        __builtin_prefetch(chunk.node, 1);
+        __builtin_prefetch(chunk_item(cache, &chunk));
+    }
+}
+
+/* `state` is CHUNK_LEASED or a later one. */
+static inline struct node_list *state_list(struct cache *cache, enum chunk_state state)
+{
+    return &cache->ledger.header->lists[state - CHUNK_LEASED];
+}
+
+/* The oldest chunk of a list that holds chunks in `state`. It stays there. */
+static inline bool chunk_oldest(struct cache *cache, const struct node_list *list, enum chunk_state state,
+                                struct chunk *out)
+{
+    return list->count > 0 && !cache_is_damaged(cache) && chunk_by_id(cache, list->oldest, state, out);
+}
+
+/* Chunks that will soon be free, unless they turn out to be pinned. */
+static inline uint32_t class_leaving(const struct size_class *class)
+{
+    return class->counts[CHUNK_VICTIM] + class->counts[CHUNK_FLUSHING] + class->counts[CHUNK_SUSPECT] +
+           class->counts[CHUNK_RETIRED];
+}
+
+/* For a chunk that is in no state yet, or has left its last. A free chunk of a draining slab is parked. */
+static inline void chunk_enter(struct cache *cache, const struct chunk *chunk, enum chunk_state state)
+{
+    if (state == CHUNK_FREE && unlikely(chunk->slab->draining))
+        state = CHUNK_PARKED;
+    chunk->node->state = (uint8_t)state;
+    chunk->class->counts[state]++;
+    if (state >= CHUNK_LEASED) {
+        list_push(&cache->nodes, state_list(cache, state), chunk->id);
+    } else if (state == CHUNK_FREE) {
+        list_push(&cache->nodes, &chunk->class->free, chunk->id);
+    } else if (state == CHUNK_PARKED) {
+        chunk->slab->parked++;
+    } else if (state == CHUNK_LINKED) {
+        chunk->slab->linked++;
+        pool_of(cache, chunk->class)->items++;
+    }
+}
+
+/* For a linked chunk that its policy has let go of already. */
+static inline void chunk_leave_linked(struct cache *cache, const struct chunk *chunk)
+{
+    chunk->class->counts[CHUNK_LINKED]--;
+    chunk->slab->linked--;
+    pool_of(cache, chunk->class)->items--;
+}
+
+static inline void chunk_leave(struct cache *cache, const struct chunk *chunk)
+{
+    enum chunk_state state = chunk->node->state;
+
+    if (unlikely(state >= CHUNK_STATE_COUNT || chunk->class->counts[state] == 0)) {
+        cache_note_damage(cache, "a chunk's state was overwritten");
+        return;
+    }
+    if (state == CHUNK_LINKED) {
+        policy_remove(&chunk->class->policy, &cache->world, chunk->id);
+        chunk_leave_linked(cache, chunk);
+        return;
+    }
+    chunk->class->counts[state]--;
+    if (state >= CHUNK_LEASED)
+        list_remove(&cache->nodes, state_list(cache, state), chunk->id);
+    else if (state == CHUNK_FREE)
+        list_remove(&cache->nodes, &chunk->class->free, chunk->id);
+    else if (state == CHUNK_PARKED)
+        chunk->slab->parked--;
+}
+
+/* To any state but CHUNK_LINKED. */
+static inline void chunk_move(struct cache *cache, const struct chunk *chunk, enum chunk_state state)
+{
+    chunk_leave(cache, chunk);
+    chunk_enter(cache, chunk, state);
+}
+
+/* Admits a newly published chunk to its policy. */
+void chunk_link(struct cache *cache, const struct chunk *chunk);
+
+/* A replaced item makes room for its successor, so the two together put no pressure on memory. */
+static inline void chunk_discount_inflow(const struct chunk *chunk)
+{
+    struct size_class *class = chunk->class;
+
+    class->inflow -= class->inflow < class->chunk_size ? class->inflow : class->chunk_size;
+}
+
+/* Makes every item in the lane report its next hit. */
+void chunk_advance_epoch(struct cache *cache, unsigned lane);
+
+#endif

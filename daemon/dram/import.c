@@ -1,0 +1,77 @@
+#include "daemon/dram/import.h"
+
+#include <errno.h>
+
+#include "daemon/dram/demand.h"
+#include "daemon/dram/evict.h"
+#include "daemon/dram/pools.h"
+#include "daemon/flash/flash.h"
+
+bool item_copy_of_entry(struct cache *cache, const struct entry *entry, struct item_copy *out)
+{
+    const struct item *item = chunk_item(cache, &entry->chunk);
+
+    *out = (struct item_copy){
+        .description = {entry->key.data, entry->key.size, 0, item_expiry(item), item->kind},
+        .version = item_version(item),
+        .pool = entry->chunk.class->pool,
+    };
+    return entry_value(cache, entry, &out->value, &out->description.value_size);
+}
+
+struct size_class *import_class(struct cache *cache, const struct item_copy *item)
+{
+    struct pool *pool = pool_by_id(cache, item->pool);
+
+    return pool_class_for(cache, pool ? pool : pool_by_id(cache, 0),
+                          item_total_size(item->description.key_size, item->description.value_size));
+}
+
+int import_into(struct cache *cache, const struct chunk *chunk, const struct item_copy *item, uint64_t flags)
+{
+    const struct item_description *what = &item->description;
+
+    memcpy(item_initialise(chunk_item(cache, chunk), what, item->version), item->value, what->value_size);
+
+    int error = entry_add(cache, chunk, flags);
+
+    if (error == -ENOSPC && evict_for_slot(cache, key_hash(what->key, what->key_size), chunk->class->pool) == 0)
+        error = entry_add(cache, chunk, flags);
+    if (error < 0) {
+        chunk_move(cache, chunk, CHUNK_SUSPECT);
+        cache->has_work = true;
+    }
+    return error;
+}
+
+struct import {
+    struct demand demand;
+    struct cache *cache;
+    const struct item_copy *item;
+    int result; /* 1 until it is known */
+};
+
+static void chunk_arrived(struct demand *demand, int error, const struct chunk *chunk)
+{
+    struct import *import = (struct import *)demand;
+
+    import->result = error < 0 ? error : import_into(import->cache, chunk, import->item, 0);
+}
+
+int import_now(struct cache *cache, const struct item_copy *item)
+{
+    struct import import = {.cache = cache, .item = item, .result = 1};
+    struct size_class *class = import_class(cache, item);
+
+    if (!class)
+        return -E2BIG;
+    flash_invalidate(cache, key_hash(item->description.key, item->description.key_size));
+    demand_chunk(cache, &import.demand, class, chunk_arrived);
+    while (import.result == 1 && !cache_is_damaged(cache))
+        cache_pump(cache);
+    if (import.result == 1)
+        demands_cancel_all(cache);
+    if (cache->has_work || pool_of(cache, class)->items > pool_of(cache, class)->item_limit)
+        cache_pump(cache);
+    return import.result;
+}

@@ -1,0 +1,30 @@
+/* Items that the daemon itself puts in DRAM: from flash, a snapshot, or an arena that is being replaced. */
+#ifndef DAEMON_DRAM_IMPORT_H
+#define DAEMON_DRAM_IMPORT_H
+
+#include "daemon/dram/entries.h"
+
+/* All that there is to an item, wherever its bytes are. */
+struct item_copy {
+    struct item_description description;
+    const void *value;
+    uint64_t version;
+    unsigned pool;
+};
+
+/* False, with the damage noted, if the item is unsound. */
+bool item_copy_of_entry(struct cache *cache, const struct entry *entry, struct item_copy *out);
+
+/* In the item's pool, or in the default one if that has gone. NULL if the item is too large. */
+struct size_class *import_class(struct cache *cache, const struct item_copy *item);
+
+/*
+ * Fills a leased chunk and publishes it, if its key has no entry. Otherwise (-EEXIST), or if there is no slot to
+ * be had at once (-ENOSPC), the chunk is left filled and suspect.
+ */
+int import_into(struct cache *cache, const struct chunk *chunk, const struct item_copy *item, uint64_t flags);
+
+/* For start-up, when no event loop runs: waits for a chunk, and outdates whatever flash has. */
+int import_now(struct cache *cache, const struct item_copy *item);
+
+#endif

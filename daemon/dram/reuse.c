@@ -1,0 +1,76 @@
+#include "daemon/dram/reuse.h"
+
+#include "daemon/dram/entries.h"
+#include "shm/crash_point.h"
+
+static void note_pin(void *context, unsigned pin, uint64_t word)
+{
+    struct cache *cache = context;
+    item_ref ref = pinned_item(word);
+    struct slab *slab = slab_by_number(cache, ref * 8 >> cache->arena.geometry.slab_shift);
+
+    (void)pin;
+    if (slab && !planted_bug("ignore-pins")) {
+        slab->pinned_in_scan = cache->pins.scan;
+        pin_set_add(&cache->pins, ref);
+    }
+}
+
+void reuse_scan_pins(struct cache *cache)
+{
+    const struct registry *registry = &cache->registry;
+
+    /* The scan's loads and the unlinks before it are sequentially consistent, and so pair with pin_try(). */
+    pin_set_begin(&cache->pins);
+    for (uint32_t i = 0; i < registry->count; i++) {
+        registry_prefetch(registry, i);
+        segment_visit_pins(registry->active[i]->segment, note_pin, cache);
+    }
+    cache->scanned_at = cache->now_ms;
+}
+
+static void free_retired(struct cache *cache)
+{
+    struct chunk chunk;
+
+    while (chunk_oldest(cache, state_list(cache, CHUNK_RETIRED), CHUNK_RETIRED, &chunk))
+        chunk_move(cache, &chunk, pin_set_has(&cache->pins, chunk.ref) ? CHUNK_HELD : CHUNK_FREE);
+}
+
+static void judge_suspects(struct cache *cache)
+{
+    struct entry entries[ENTRY_BATCH];
+    unsigned count;
+
+    while ((count = entries_from_list(cache, CHUNK_SUSPECT, entries)) > 0) {
+        for (struct entry *entry = entries; entry < entries + count; entry++) {
+            if (!entry_settle_keyed(cache, entry))
+                chunk_move(cache, &entry->chunk,
+                           pin_set_has(&cache->pins, entry->chunk.ref) ? CHUNK_HELD : CHUNK_RETIRED);
+        }
+    }
+}
+
+void reuse_chunks(struct cache *cache)
+{
+    for (unsigned pass = 0; pass < 2; pass++) {
+        if (state_list(cache, CHUNK_SUSPECT)->count + state_list(cache, CHUNK_RETIRED)->count == 0)
+            return;
+        reuse_scan_pins(cache);
+        free_retired(cache);
+        judge_suspects(cache);
+    }
+}
+
+void reuse_review_unsettled(struct cache *cache)
+{
+    struct node_list *held = state_list(cache, CHUNK_HELD);
+    struct chunk chunk;
+
+    while (chunk_oldest(cache, state_list(cache, CHUNK_LEASED), CHUNK_LEASED, &chunk))
+        chunk_move(cache, &chunk, CHUNK_SUSPECT);
+    if (held->count > 0)
+        reuse_scan_pins(cache);
+    for (uint32_t left = held->count; left > 0 && chunk_oldest(cache, held, CHUNK_HELD, &chunk); left--)
+        chunk_move(cache, &chunk, pin_set_has(&cache->pins, chunk.ref) ? CHUNK_HELD : CHUNK_SUSPECT);
+}

@@ -1,0 +1,21 @@
+/*
+ * A slow, endless walk over the index. It drops expired items, notices damage, and settles the commits whose
+ * records were lost. After a crash or a lost record it owes one whole lap, which it makes quickly.
+ */
+#ifndef DAEMON_DRAM_SWEEP_H
+#define DAEMON_DRAM_SWEEP_H
+
+#include "daemon/dram/entries.h"
+
+void sweep_in_background(struct cache *cache);
+void sweep_everything_soon(struct cache *cache);
+
+/* Sweeps one round's part of what is owed. */
+void sweep_pay_debt(struct cache *cache);
+
+typedef void entry_visitor(struct cache *cache, struct entry *entry, void *context);
+
+/* Visits the entries of `count` buckets, having checked each. Stops at damage. */
+void sweep_visit(struct cache *cache, uint32_t first, uint32_t count, entry_visitor *visit, void *context);
+
+#endif

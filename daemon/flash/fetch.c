@@ -1,0 +1,182 @@
+#include "daemon/flash/fetch.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "daemon/dram/demand.h"
+#include "daemon/flash/flash.h"
+
+/* One read, from its start until its item is in DRAM. */
+struct fetch {
+    struct demand demand;
+    LIST_ENTRY(fetch) link;
+    SLIST_HEAD(lookups, lookup) lookups;
+    struct cache *cache;
+    uint64_t hash;
+    bool cancelled;
+    struct item_copy item;
+    struct navy_buffer *buffer;
+};
+
+static struct fetch_chain *chain_of(struct flash *flash, uint64_t hash)
+{
+    return &flash->fetches[hash % FETCH_CHAINS];
+}
+
+/* False if the key has no entry, and so is flash's to answer for. */
+static bool answer_from_index(struct cache *cache, struct lookup *lookup)
+{
+    struct entry entry;
+
+    if (!entry_find(cache, &lookup->key, &entry))
+        return false;
+    if (entry_is_live(cache, &entry))
+        lookup->done(lookup, 0, entry.chunk.ref, false);
+    else
+        lookup->done(lookup, -ENOENT, 0, false);
+    return true;
+}
+
+/* `error` is -EAGAIN for lookups that must start again. */
+static void finish(struct fetch *fetch, int error, item_ref ref)
+{
+    struct cache *cache = fetch->cache;
+
+    LIST_REMOVE(fetch, link);
+    cache->flash->fetch_count--;
+    if (fetch->buffer)
+        navy_buffer_release(cache->flash->navy, fetch->buffer);
+    for (struct lookup *lookup; (lookup = SLIST_FIRST(&fetch->lookups));) {
+        SLIST_REMOVE_HEAD(&fetch->lookups, link);
+        if (error == 0) {
+            cache_count(cache, COUNTER_flash_lookups_answered);
+            lookup->done(lookup, 0, ref, true);
+        } else if (error == -EAGAIN) {
+            fetch_find(cache, lookup);
+        } else if (!answer_from_index(cache, lookup)) {
+            lookup->done(lookup, error, 0, false);
+        }
+    }
+    free(fetch);
+}
+
+static void chunk_arrived(struct demand *demand, int error, const struct chunk *chunk)
+{
+    struct fetch *fetch = (struct fetch *)demand;
+
+    if (error < 0) {
+        finish(fetch, error, 0);
+    } else if (fetch->cancelled) {
+        chunk_move(fetch->cache, chunk, CHUNK_SUSPECT);
+        finish(fetch, -EAGAIN, 0);
+    } else {
+        /* An item that found no slot is still the key's value, and its chunk lasts for as long as it is pinned. */
+        error = import_into(fetch->cache, chunk, &fetch->item, SLOT_CLEAN);
+        finish(fetch, error == -EEXIST ? -EAGAIN : 0, chunk->ref);
+    }
+}
+
+static void read_finished(void *context, const struct navy_record *record, struct navy_buffer *buffer)
+{
+    struct fetch *fetch = context;
+    struct cache *cache = fetch->cache;
+    struct size_class *class = NULL;
+
+    fetch->buffer = buffer;
+    if (record && !fetch->cancelled && flash_record_to_item(cache, record, &fetch->item))
+        class = import_class(cache, &fetch->item);
+    if (class)
+        demand_chunk(cache, &fetch->demand, class, chunk_arrived);
+    else
+        finish(fetch, fetch->cancelled ? -EAGAIN : -ENOENT, 0);
+}
+
+static struct fetch *find_fetch(struct flash *flash, const struct key_view *key)
+{
+    struct fetch *fetch;
+
+    LIST_FOREACH(fetch, chain_of(flash, key->hash), link) {
+        const struct lookup *first = SLIST_FIRST(&fetch->lookups);
+
+        if (fetch->hash == key->hash && !fetch->cancelled && first->key.size == key->size &&
+            keys_equal(first->key.data, key->data, key->size))
+            return fetch;
+    }
+    return NULL;
+}
+
+static int start_fetch(struct cache *cache, struct lookup *lookup)
+{
+    const struct key_view *key = &lookup->key;
+    struct fetch *fetch = calloc(1, sizeof(*fetch));
+    int error = fetch ? navy_lookup(cache->flash->navy, key->hash, key->data, key->size, read_finished, fetch) : -ENOMEM;
+
+    if (error < 0) {
+        free(fetch);
+        return error;
+    }
+    fetch->cache = cache;
+    fetch->hash = key->hash;
+    SLIST_INSERT_HEAD(&fetch->lookups, lookup, link);
+    LIST_INSERT_HEAD(chain_of(cache->flash, key->hash), fetch, link);
+    cache->flash->fetch_count++;
+    return 0;
+}
+
+void fetch_find(struct cache *cache, struct lookup *lookup)
+{
+    if (answer_from_index(cache, lookup))
+        return;
+
+    struct fetch *shared = cache->flash ? find_fetch(cache->flash, &lookup->key) : NULL;
+
+    if (shared) {
+        cache_count(cache, COUNTER_flash_shared_reads);
+        SLIST_INSERT_HEAD(&shared->lookups, lookup, link);
+        return;
+    }
+
+    int error = cache->flash ? start_fetch(cache, lookup) : -ENOENT;
+
+    if (error < 0)
+        lookup->done(lookup, error, 0, false);
+}
+
+void fetch_cancel(struct cache *cache, uint64_t hash)
+{
+    struct fetch *fetch;
+
+    if (!cache->flash || cache->flash->fetch_count == 0)
+        return;
+    LIST_FOREACH(fetch, chain_of(cache->flash, hash), link) {
+        if (fetch->hash == hash && !fetch->cancelled) {
+            fetch->cancelled = true;
+            cache_count(cache, COUNTER_flash_cancelled_reads);
+        }
+    }
+}
+
+void fetch_abandon_all(struct cache *cache)
+{
+    struct fetch *fetch;
+
+    for (unsigned chain = 0; chain < FETCH_CHAINS; chain++) {
+        LIST_FOREACH(fetch, &cache->flash->fetches[chain], link) {
+            fetch->cancelled = true;
+            for (struct lookup *lookup; (lookup = SLIST_FIRST(&fetch->lookups));) {
+                SLIST_REMOVE_HEAD(&fetch->lookups, link);
+                lookup->done(lookup, -ECANCELED, 0, false);
+            }
+        }
+    }
+}
+
+void fetch_free_all(struct cache *cache)
+{
+    for (unsigned chain = 0; chain < FETCH_CHAINS; chain++) {
+        for (struct fetch *fetch = LIST_FIRST(&cache->flash->fetches[chain]), *next; fetch; fetch = next) {
+            next = LIST_NEXT(fetch, link);
+            free(fetch);
+        }
+    }
+}

@@ -1,0 +1,35 @@
+/*
+ * Lookups on behalf of clients, which bring items back from flash.
+ *
+ * A read from flash is right only while its key stays absent from the index. A client can add the key at any time,
+ * which is harmless, as the read then publishes nothing. But if the key goes again the read must not publish either,
+ * so whatever makes a key absent cancels its read.
+ */
+#ifndef DAEMON_FLASH_FETCH_H
+#define DAEMON_FLASH_FETCH_H
+
+#include "daemon/dram/entries.h"
+
+struct lookup;
+
+/* Runs once, perhaps before fetch_find() returns. It must pin the item before it returns. A miss is -ENOENT. */
+typedef void lookup_callback(struct lookup *lookup, int error, item_ref ref, bool from_flash);
+
+/* Part of the caller's own structure, which also holds the key's bytes. */
+struct lookup {
+    SLIST_ENTRY(lookup) link;
+    struct key_view key;
+    lookup_callback *done;
+};
+
+void fetch_find(struct cache *cache, struct lookup *lookup);
+
+/* Lookups that were waiting for the read start again. */
+void fetch_cancel(struct cache *cache, uint64_t hash);
+
+/* Ends every lookup with -ECANCELED. */
+void fetch_abandon_all(struct cache *cache);
+/* After Navy has closed. */
+void fetch_free_all(struct cache *cache);
+
+#endif

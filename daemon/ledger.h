@@ -1,0 +1,187 @@
+/*
+ * The ledger: the daemon's own segment of shared memory, which outlives its process and which no client can reach.
+ *
+ *     | struct ledger | client records | pools | classes | slabs |
+ *
+ * Fields marked "trusted" are right at every instruction, and a start after a crash believes them, within bounds.
+ * It rebuilds all the others from the index. After a clean stop, `clean_checksum` vouches for everything.
+ */
+#ifndef DAEMON_LEDGER_H
+#define DAEMON_LEDGER_H
+
+#include "daemon/system/shared_memory.h"
+#include "shm/arena.h"
+#include "shm/policy/policy.h"
+#include "shm/segment.h"
+
+#define LEDGER_VERSION 1
+#define NO_CLASS UINT16_MAX
+
+/* Every chunk is in exactly one of these states, which its node holds. */
+enum chunk_state {
+    CHUNK_FREE,     /* on its class's free list */
+    CHUNK_SUPPLIED, /* in its class's supply, as far as the daemon has seen */
+    CHUNK_LINKED,   /* believed to be in the index; the policy has it */
+    CHUNK_FLUSHING, /* flash is copying it */
+    CHUNK_PARKED,   /* free, in a slab that is being released */
+    /* Each of the rest has a list in the ledger. */
+    CHUNK_LEASED,  /* a writer has taken it */
+    CHUNK_VICTIM,  /* chosen for eviction, and still in the index */
+    CHUNK_SUSPECT, /* may or may not be in the index, now or later */
+    CHUNK_RETIRED, /* out of the index for good; a reader may still pin it */
+    CHUNK_HELD,    /* was suspect or retired, and a scan found it pinned */
+    CHUNK_STATE_COUNT,
+};
+
+/* Add at the end: the ledger stores them by position. */
+#define DAEMON_COUNTERS(X)                                                                                     \
+    X(writes, "Items that entered DRAM")                                                                       \
+    X(evictions, "Items evicted from DRAM to free memory")                                                     \
+    X(index_evictions, "Items evicted from DRAM to free index slots")                                          \
+    X(expirations, "Items dropped from DRAM because they had expired")                                         \
+    X(removals, "Removals that the daemon has completed")                                                      \
+    X(replacements, "Items replaced by a newer value")                                                         \
+    X(allocation_requests, "Writes that had to ask the daemon for a chunk")                                    \
+    X(allocation_failures, "Writes refused because nothing could be evicted")                                  \
+    X(room_requests, "Writes that had to ask the daemon for an index slot")                                    \
+    X(slab_releases, "Slabs taken from one size class for another use")                                        \
+    X(slab_releases_abandoned, "Slab releases given up because a handle held a chunk")                         \
+    X(moves, "Items copied out of a slab that was being released")                                             \
+    X(hits_reported, "Hits that reached the eviction policy")                                                  \
+    X(flash_lookups_answered, "Lookups answered from flash")                                                               \
+    X(flash_shared_reads, "Lookups that shared another's flash read")                                          \
+    X(flash_cancelled_reads, "Flash reads discarded because the key had changed")                              \
+    X(flash_clean_evictions, "Evictions that needed no write, as flash had the item")                          \
+    X(flash_dropped_slow, "Evicted items dropped because flash was too slow")                                  \
+    X(flash_dropped_clock, "Flash items with a TTL dropped because the wall clock ran backwards")              \
+    X(clients_attached, "Clients that have attached")                                                          \
+    X(clients_refused, "Connections refused for their credentials or for lack of room")                        \
+    X(protocol_errors, "Connections dropped for a malformed message")                                          \
+    X(recoveries, "Starts that followed a crash")
+
+enum daemon_counter {
+#define X(name, help) COUNTER_##name,
+    DAEMON_COUNTERS(X)
+#undef X
+        DAEMON_COUNTER_COUNT
+};
+
+/* What the operator asked of a pool. It is carried from one arena to the next. */
+struct pool_definition {
+    char name[POOL_NAME_SIZE]; /* empty: no such pool */
+    uint64_t size;             /* 0 for the default pool, which has what the others leave */
+    uint32_t policy;
+};
+
+static inline bool pool_definition_is_sound(const struct pool_definition *definition)
+{
+    return definition->name[POOL_NAME_SIZE - 1] == '\0' && definition->policy < POLICY_KIND_COUNT;
+}
+
+struct pool {
+    _Atomic uint32_t class_count; /* trusted, and with it the next two. 0: no such pool */
+    struct pool_definition definition;
+    uint32_t chunk_sizes[MAX_CLASSES];
+    uint32_t slab_limit;
+    uint32_t slab_count;
+    uint64_t item_limit; /* its share of the index */
+    uint64_t items;
+    uint64_t inflow; /* bytes admitted since its classes' inflows were last halved */
+    uint64_t evictions;
+};
+
+struct size_class {
+    struct policy policy;
+    struct node_list free;
+    uint32_t counts[CHUNK_STATE_COUNT];
+    uint32_t chunk_size;
+    uint32_t chunks_per_slab;
+    uint32_t slab_count;
+    uint16_t number;
+    uint8_t pool;
+
+    uint64_t head; /* of the supply: the chunks before it are known to be leased */
+    uint64_t tail;
+    uint32_t ring_start;
+    uint32_t ring_capacity;
+    uint32_t target; /* how many chunks to keep on offer */
+    uint32_t taken_this_second;
+    int64_t refilled_at;
+
+    uint32_t admitted_this_epoch;
+    uint32_t evicted_since_balance;
+    uint64_t inflow; /* bytes admitted, decaying */
+    uint64_t evictions;
+    uint64_t failures;
+};
+
+struct slab {
+    _Atomic uint16_t class_number; /* trusted; NO_CLASS while it is free */
+    bool draining;
+    uint32_t linked;
+    uint32_t parked;
+    uint32_t pinned_in_scan; /* the last scan that found a pin in it */
+};
+
+struct client_record {
+    _Atomic uint64_t secret; /* trusted, and with it the rest. 0: no such client */
+    uint32_t pid;            /* only ever shown */
+    uint32_t uid;
+    uint32_t attached_at; /* in ticks */
+    uint32_t writer;
+};
+
+struct ledger_identity {
+    uint64_t magic;
+    uint64_t version;
+    uint64_t arena_id;
+    uint64_t boot_id;
+    int64_t clock_offset; /* from the host's CLOCK_BOOTTIME to the cache's clock */
+    uint64_t ttl_floor;   /* flash items with a TTL and a lower version predate a step back of the wall clock */
+    uint64_t max_clients;
+    uint64_t checksum;
+};
+
+struct ledger {
+    struct ledger_identity identity;
+    _Atomic uint64_t clean_checksum; /* trusted; 0 while a daemon runs */
+    uint64_t run;                    /* trusted */
+    uint64_t stamps;                 /* trusted: no empty slot has a later stamp */
+    _Atomic uint64_t flash_id;       /* trusted: the flash memory that has been kept in step with this arena */
+    uint64_t huge_page_bytes;
+    uint64_t counters[64];
+    uint64_t departed_hits; /* the counts of clients that have gone */
+    uint64_t departed_counters[8];
+    struct node_list lists[CHUNK_STATE_COUNT - CHUNK_LEASED];
+    uint32_t ring_entries_used;
+    uint32_t free_slabs;
+    uint32_t sweep_cursor;
+    uint32_t sweep_debt; /* buckets to sweep before every commit is known to have been seen */
+};
+static_assert(DAEMON_COUNTER_COUNT <= 64, "the ledger has room for this many");
+
+struct ledger_view {
+    struct mapping mapping;
+    struct ledger *header;
+    struct client_record *clients;
+    struct pool *pools;
+    struct size_class *classes;
+    struct slab *slabs;
+};
+
+/* An upper bound, for planning an arena whose geometry is not yet known. */
+uint64_t ledger_size_bound(const struct arena_request *request, uint32_t max_clients);
+
+/* The caller fills in the identity's boot_id, clock_offset, ttl_floor and max_clients. */
+int ledger_create(const char *instance, const struct arena *arena, struct ledger_identity identity,
+                  struct ledger_view *out);
+
+/* -EPROTONOSUPPORT: another version. -EBADMSG: damaged, or another arena's. */
+int ledger_open(const char *instance, const struct arena *arena, struct ledger_view *out);
+void ledger_close(struct ledger_view *view);
+
+void ledger_mark_clean(struct ledger_view *view);
+/* Returns whether it was clean. */
+bool ledger_mark_dirty(struct ledger_view *view);
+
+#endif

@@ -1,0 +1,173 @@
+#include "daemon/lifecycle/handover.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <spawn.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/auxv.h>
+#include <unistd.h>
+
+#include "daemon/lifecycle/lifecycle.h"
+#include "daemon/system/log.h"
+#include "shm/crash_point.h"
+
+#define VARIABLE "HCD_HANDOVER"
+#define HANDOVER_VERSION 1
+
+enum check_field { CHECK_VERSION, CHECK_LAYOUT, CHECK_PLACE, CHECK_FLASH, CHECK_FIELDS };
+enum take_field { TAKE_VERSION, TAKE_REQUEST_ID, TAKE_REQUESTER, TAKE_LISTENER, TAKE_LOCKS, TAKE_FIELDS = TAKE_LOCKS + LOCK_COUNT };
+
+const char *handover_program(void)
+{
+    return (const char *)getauxval(AT_EXECFN); // NOLINT(performance-no-int-to-ptr): that is its type
+}
+
+/* This process's environment with the variable first, in one allocation. Other threads may be reading the original. */
+static char **environment_with(const char *verb, const uint64_t *numbers, unsigned count)
+{
+    const size_t text_size = 256;
+    size_t length = 0;
+
+    while (environ[length])
+        length++;
+
+    char **environment = malloc((length + 2) * sizeof(char *) + text_size);
+
+    if (!environment)
+        return NULL;
+
+    char *text = (char *)(environment + length + 2);
+    int used = snprintf(text, text_size, VARIABLE "=%s", verb);
+
+    for (unsigned i = 0; i < count; i++)
+        used += snprintf(text + used, text_size - (size_t)used, " %" PRIu64, numbers[i]);
+    environment[0] = text;
+    memcpy(environment + 1, environ, (length + 1) * sizeof(char *));
+    return environment;
+}
+
+static bool read_variable(const char *verb, uint64_t *numbers, unsigned count)
+{
+    char *text = getenv(VARIABLE);
+
+    if (!text || strncmp(text, verb, strlen(verb)) != 0)
+        return false;
+    text += strlen(verb);
+    for (unsigned i = 0; i < count; i++)
+        numbers[i] = strtoull(text, &text, 10);
+    return true;
+}
+
+static uint64_t hash_text(const char *text, uint64_t seed)
+{
+    return text ? XXH3_64bits_withSeed(text, strlen(text), seed) : seed;
+}
+
+static void describe(const struct options *options, uint64_t *fields)
+{
+    fields[CHECK_VERSION] = HANDOVER_VERSION;
+    fields[CHECK_LAYOUT] = LAYOUT_VERSION;
+    fields[CHECK_PLACE] = hash_text(options->name, hash_text(options->socket, hash_text(options->state_dir, 0)));
+    fields[CHECK_FLASH] = hash_text(options->flash, 0);
+}
+
+int handover_spawn_check(char **arguments, const struct options *options, int output, pid_t *out)
+{
+    uint64_t fields[CHECK_FIELDS];
+    posix_spawn_file_actions_t actions;
+
+    describe(options, fields);
+
+    char **environment = environment_with("check", fields, CHECK_FIELDS);
+    int error = environment ? posix_spawn_file_actions_init(&actions) : ENOMEM;
+
+    if (error == 0) {
+        error = posix_spawn_file_actions_adddup2(&actions, output, STDOUT_FILENO);
+        if (error == 0)
+            error = posix_spawn_file_actions_adddup2(&actions, output, STDERR_FILENO);
+        if (error == 0)
+            error = posix_spawn(out, handover_program(), &actions, NULL, arguments, environment);
+        posix_spawn_file_actions_destroy(&actions);
+    }
+    free(environment);
+    return -error;
+}
+
+bool handover_is_check(void)
+{
+    return read_variable("check", NULL, 0);
+}
+
+int handover_check(const struct options *options, const struct plan *plan)
+{
+    uint64_t running[CHECK_FIELDS] = {0};
+    uint64_t own[CHECK_FIELDS];
+
+    read_variable("check", running, CHECK_FIELDS);
+    describe(options, own);
+    if (running[CHECK_VERSION] != HANDOVER_VERSION || running[CHECK_LAYOUT] != LAYOUT_VERSION) {
+        log_error("the running daemon has hand-over version %" PRIu64 " and layout %" PRIu64
+                  ", and this one has %d and %d; restart instead",
+                  running[CHECK_VERSION], running[CHECK_LAYOUT], HANDOVER_VERSION, LAYOUT_VERSION);
+        return -EPROTONOSUPPORT;
+    }
+    if (running[CHECK_PLACE] != own[CHECK_PLACE]) {
+        log_error("name, socket and state-dir cannot change in an upgrade; restart instead");
+        return -EINVAL;
+    }
+
+    /* The running daemon holds its own flash, which a probe would wait for in vain. */
+    int error = lifecycle_check(options, plan, running[CHECK_FLASH] != own[CHECK_FLASH]);
+
+    if (error == 0)
+        puts(HANDOVER_ACCEPTED);
+    return error;
+}
+
+static void set_descriptor_flags(const uint64_t *fields, int flags)
+{
+    for (unsigned i = TAKE_REQUESTER; i < TAKE_FIELDS; i++)
+        fcntl((int)fields[i], F_SETFD, flags);
+}
+
+int handover_execute(char **arguments, const struct handover *handover)
+{
+    uint64_t fields[TAKE_FIELDS] = {HANDOVER_VERSION, handover->requester.id, (uint64_t)handover->requester.descriptor,
+                                    (uint64_t)handover->listener};
+
+    for (unsigned lock = 0; lock < LOCK_COUNT; lock++)
+        fields[TAKE_LOCKS + lock] = (uint64_t)handover->locks[lock];
+
+    char **environment = environment_with("take", fields, TAKE_FIELDS);
+
+    if (!environment)
+        return -ENOMEM;
+    set_descriptor_flags(fields, 0);
+    crash_point("handing-over");
+    execve(handover_program(), arguments, environment);
+
+    int error = -errno;
+
+    set_descriptor_flags(fields, FD_CLOEXEC);
+    free(environment);
+    return error;
+}
+
+bool handover_receive(struct handover *out)
+{
+    uint64_t fields[TAKE_FIELDS];
+
+    if (!read_variable("take", fields, TAKE_FIELDS) || fields[TAKE_VERSION] != HANDOVER_VERSION)
+        return false;
+    unsetenv(VARIABLE);
+    set_descriptor_flags(fields, FD_CLOEXEC);
+    out->listener = (int)fields[TAKE_LISTENER];
+    out->requester = (struct requester){(int)fields[TAKE_REQUESTER], fields[TAKE_REQUEST_ID]};
+    for (unsigned lock = 0; lock < LOCK_COUNT; lock++)
+        out->locks[lock] = (int)fields[TAKE_LOCKS + lock];
+    crash_point("taking-over");
+    return true;
+}

@@ -1,0 +1,24 @@
+/* What the options come to: sizes, pools and flash. Making a plan touches nothing, so it also checks a configuration. */
+#ifndef DAEMON_LIFECYCLE_PLAN_H
+#define DAEMON_LIFECYCLE_PLAN_H
+
+#include "daemon/config/options.h"
+#include "daemon/ledger.h"
+#include "navy/navy.h"
+
+struct plan {
+    struct arena_geometry geometry;
+    uint32_t max_clients;
+    unsigned pool_count;
+    struct pool_definition pools[MAX_POOLS]; /* the default one first */
+    bool has_flash;
+    struct navy_config navy_config;
+    struct navy_plan navy_plan;
+    uint64_t dram_memory;  /* the arena and the ledger */
+    uint64_t flash_memory; /* flash's index and filters */
+};
+
+/* Logs the cause of a failure. The plan points into the options. */
+int plan_make(const struct options *options, struct plan *out);
+
+#endif

@@ -1,0 +1,293 @@
+#include "daemon/lifecycle/lifecycle.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+#include "daemon/dram/pools.h"
+#include "daemon/dram/recover.h"
+#include "daemon/dram/supplier.h"
+#include "daemon/flash/flash.h"
+#include "daemon/lifecycle/arenas.h"
+#include "daemon/lifecycle/heritage.h"
+#include "daemon/lifecycle/migrate.h"
+#include "daemon/system/bus_errors.h"
+#include "daemon/system/host.h"
+#include "daemon/system/log.h"
+#include "proto/units.h"
+#include "shm/crash_point.h"
+
+struct start {
+    const struct instance *instance;
+    const struct plan *plan;
+    struct heritage heritage;
+    bool was_clean;
+    bool all_clients_known;
+};
+
+/* The instance's present objects count as free, as they are either kept or replaced. */
+static int check_space(const char *instance, const struct plan *plan)
+{
+    uint64_t needed = plan->dram_memory + plan->flash_memory;
+    uint64_t held = shared_memory_usage(instance);
+    uint64_t space = shared_memory_free_space() + held;
+    uint64_t memory = host_available_memory() + held;
+    char needed_text[PROTO_SIZE_TEXT];
+    char free_text[PROTO_SIZE_TEXT];
+
+    if (needed > space) {
+        log_error("cannot reserve %s of shared memory: " SHARED_MEMORY_FOLDER " has %s free.\n"
+                  "Lower --memory, or enlarge " SHARED_MEMORY_FOLDER " (Docker: --shm-size).",
+                  proto_format_size(needed, needed_text), proto_format_size(space, free_text));
+        return -ENOSPC;
+    }
+    if (needed > memory) {
+        log_error("cannot reserve %s of shared memory: the host, or this cgroup, has %s available.\n"
+                  "Lower --memory, or raise the limit.",
+                  proto_format_size(needed, needed_text), proto_format_size(memory, free_text));
+        return -ENOMEM;
+    }
+    return 0;
+}
+
+int lifecycle_check(const struct options *options, const struct plan *plan, bool probe_flash)
+{
+    char reason[NAVY_REASON_SIZE];
+    int error = plan->has_flash && probe_flash ? navy_probe(&plan->navy_config, reason) : 0;
+
+    if (error < 0)
+        log_error("%s", reason);
+    return error < 0 ? error : check_space(options->name, plan);
+}
+
+static int open_flash(struct cache *cache, const struct start *start, uint64_t trusted_id)
+{
+    struct flash_start flash = {
+        .config = &start->plan->navy_config,
+        .plan = &start->plan->navy_plan,
+        .trusted_id = trusted_id,
+        .token = start->heritage.token,
+        .wait_ms = (int64_t)start->instance->options->flash_wait_ms,
+    };
+
+    return start->plan->has_flash ? flash_open(cache, &flash) : 0;
+}
+
+/* From here on the arena and this flash memory, or none, are kept in step. */
+static void tie_flash_to_arena(struct cache *cache)
+{
+    uint64_t id = cache->flash ? cache->flash->id : 0;
+
+    atomic_store(&cache->ledger.header->flash_id, id);
+    crash_point("flash-tied");
+    atomic_store(&cache->arena.header->filter_id, id);
+    if (!cache->flash)
+        flash_unlink_memory(cache->instance);
+}
+
+/* Makes the ledger of a found arena usable. Returns NULL, or why that cannot be done. */
+static const char *revive(struct cache *cache, struct start *start)
+{
+    bus_errors_watch(cache->arena.base, cache->arena.geometry.size);
+    start->was_clean = ledger_mark_dirty(&cache->ledger);
+    crash_point("marked-dirty");
+    if (!start->was_clean)
+        return recover_dram(cache) == -ENOMEM ? "there is no memory to recover the arena" : cache->damage;
+    supplier_resume(cache);
+    return pools_are_published(cache) ? NULL : "the arena's header is damaged";
+}
+
+static bool fits_plan(const struct cache *cache, const struct plan *plan)
+{
+    return memcmp(&cache->arena.geometry, &plan->geometry, sizeof(plan->geometry)) == 0 &&
+           cache->ledger.header->identity.max_clients == plan->max_clients;
+}
+
+static void log_pool_problem(const char *name, const char *reason)
+{
+    log_warning("pool %s: %s", name, reason);
+}
+
+/* Pools that shrink go first, to leave room for the others. */
+static void apply_configured_pools(struct cache *cache, const struct plan *plan)
+{
+    char reason[POOL_REASON_SIZE];
+
+    for (unsigned i = 0; i < 2 * plan->pool_count; i++) {
+        const struct pool_definition *wanted = &plan->pools[i % plan->pool_count];
+        struct pool *pool = pool_by_name(cache, wanted->name);
+        bool shrinks = pool && wanted->size <= pool->definition.size;
+
+        if (shrinks == (i < plan->pool_count) &&
+            (pool ? pool_redefine(cache, pool, wanted, reason) : pool_add(cache, wanted, ANY_POOL_ID, reason)) < 0)
+            log_pool_problem(wanted->name, reason);
+    }
+}
+
+/* Pools keep their ids, which clients and flash records hold. */
+static void inherit_pools(struct cache *cache, const struct start *start)
+{
+    const struct plan *plan = start->plan;
+    char reason[POOL_REASON_SIZE];
+
+    pool_add(cache, &plan->pools[0], 0, reason);
+    for (int id = 1; id < MAX_POOLS; id++) {
+        const struct pool_definition *pool = &start->heritage.pools[id];
+
+        for (unsigned i = 1; i < plan->pool_count; i++)
+            pool = strcmp(pool->name, plan->pools[i].name) == 0 ? &plan->pools[i] : pool;
+        if (pool->name[0] != '\0' && pool_add(cache, pool, id, reason) < 0)
+            log_pool_problem(pool->name, reason);
+    }
+}
+
+static int make_arena(struct cache *cache, const struct start *start)
+{
+    struct ledger_identity identity = {
+        .boot_id = host_boot_id(),
+        .clock_offset = start->heritage.clock_offset,
+        .ttl_floor = start->heritage.ttl_floor,
+        .max_clients = start->plan->max_clients,
+    };
+    int error = arena_make(cache, start->plan, identity, start->instance->options->huge_pages);
+
+    if (error < 0)
+        return error;
+    bus_errors_watch(cache->arena.base, cache->arena.geometry.size);
+    cache->ledger.header->run = start->heritage.run;
+    atomic_store(&cache->arena.header->next_version, start->heritage.next_version);
+    inherit_pools(cache, start);
+    apply_configured_pools(cache, start->plan);
+    return 0;
+}
+
+static void discard(struct cache *old, const struct start *start)
+{
+    if (start->all_clients_known)
+        arena_free_unpinned(old);
+    cache_close(old);
+}
+
+static int start_cold(struct cache *cache, const struct start *start, const char *why)
+{
+    log_info("DRAM starts empty: %s", why);
+    arena_end(cache, start->instance);
+    discard(cache, start);
+
+    int error = make_arena(cache, start);
+
+    if (error == 0)
+        error = open_flash(cache, start, 0);
+    if (error == 0)
+        tie_flash_to_arena(cache);
+    return error;
+}
+
+static int resume(struct cache *cache, struct start *start)
+{
+    const char *problem = revive(cache, start);
+
+    if (problem)
+        return start_cold(cache, start, problem);
+
+    int error = open_flash(cache, start, atomic_load(&cache->ledger.header->flash_id));
+
+    if (error < 0)
+        return error;
+    tie_flash_to_arena(cache);
+    apply_configured_pools(cache, start->plan);
+    log_info("DRAM is warm: %s with %" PRIu64 " items and %u clients",
+             start->was_clean ? "resumed" : "recovered from a crash", pools_item_count(cache), cache->registry.count);
+    return 0;
+}
+
+static bool has_room_for_two_arenas(const struct plan *plan)
+{
+    return plan->dram_memory <= shared_memory_free_space() && plan->dram_memory <= host_available_memory();
+}
+
+/* `old` is sound and current, but cannot be kept as it is. */
+static int replace(struct cache *cache, struct cache *old, const struct start *start)
+{
+    int error = open_flash(old, start, atomic_load(&old->ledger.header->flash_id));
+
+    if (error < 0)
+        return error;
+    migrate_outdate_flash(old);
+    if (cache_is_damaged(old)) {
+        const char *damage = old->damage;
+
+        cache_close(old);
+        return start_cold(cache, start, damage);
+    }
+    cache->flash = old->flash;
+    cache->clock_offset = old->clock_offset;
+    old->flash = NULL;
+    if (cache->flash)
+        cache->flash->cache = cache;
+    if (!has_room_for_two_arenas(start->plan)) {
+        log_info("DRAM starts empty: there is no room to hold the old arena while it is copied");
+        discard(old, start);
+    }
+    error = make_arena(cache, start);
+    if (error < 0)
+        return error;
+    tie_flash_to_arena(cache);
+    if (old->arena.base) {
+        migrate_items(cache, old);
+        discard(old, start);
+    }
+    return 0;
+}
+
+static int start_from(struct cache *cache, struct start *start)
+{
+    struct cache old;
+    const char *problem = arena_find(cache);
+
+    if (!problem)
+        start->all_clients_known = registry_open(&cache->registry, cache->instance, &cache->ledger) == 0;
+    if (!problem)
+        problem = heritage_objection(&start->heritage, cache);
+    if (problem)
+        return start_cold(cache, start, problem);
+    heritage_adopt(&start->heritage, cache);
+    if (start->all_clients_known && fits_plan(cache, start->plan))
+        return resume(cache, start);
+    log_info("replacing the arena: %s",
+             start->all_clients_known ? "its sizes have changed" : "a client's segment cannot be opened");
+    arena_end(cache, start->instance);
+    problem = revive(cache, start);
+    if (problem)
+        return start_cold(cache, start, problem);
+    cache_transfer(&old, cache);
+
+    int error = replace(cache, &old, start);
+
+    cache_close(&old);
+    return error;
+}
+
+int lifecycle_start(struct cache *cache, const struct instance *instance, const struct plan *plan)
+{
+    struct start start = {.instance = instance, .plan = plan};
+    int error = lifecycle_check(instance->options, plan, true);
+
+    *cache = cache_closed(instance->options->name);
+    if (error < 0)
+        return error;
+    heritage_read(&start.heritage, instance);
+    error = start_from(cache, &start);
+    if (error == 0)
+        error = lifecycle_record(cache, instance, 0);
+    if (error < 0) {
+        cache_close(cache);
+        return error;
+    }
+    registry_unlink_strays(&cache->registry);
+    atomic_store(&instance->beacon->arena_id, cache->arena.id);
+    crash_point("beacon-set");
+    atomic_store(&cache->arena.header->unsealed, 1);
+    crash_point("unsealed");
+    cache->has_work = true;
+    return 0;
+}

@@ -1,0 +1,123 @@
+/* Attaching a client, or taking back one that was attached to this arena before. */
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+
+#include "daemon/clients/reports.h"
+#include "daemon/flash/flash.h"
+#include "daemon/server/requests.h"
+#include "daemon/system/log.h"
+
+struct attachment {
+    struct client *client;
+    int segment; /* -1 for a client that is resuming */
+};
+
+static bool may_attach(const struct request *request, bool writer)
+{
+    uint64_t layout;
+
+    if (!request_number(request, "layout", &layout))
+        return false;
+    if (layout != LAYOUT_VERSION)
+        request_fail(request, -EPROTONOSUPPORT,
+                     "the library uses shared layout %" PRIu64 ", and hcd " HCD_VERSION " uses layout %d", layout,
+                     LAYOUT_VERSION);
+    else if (writer && request->connection->role < ROLE_WRITER)
+        request_fail(request, -EACCES, "user %u may only read this cache", request->connection->peer.uid);
+    else if (connection_client(request->connection))
+        request_fail(request, -EISCONN, "this connection has a client already");
+    else
+        return true;
+    return false;
+}
+
+static bool find_resumed(const struct request *request, bool writer, struct client **out)
+{
+    uint64_t number;
+    uint64_t secret;
+
+    *out = NULL;
+    if (!request_has(request, "secret"))
+        return true;
+    if (!request_number(request, "segment", &number) || !request_number(request, "secret", &secret))
+        return false;
+
+    struct client *client = registry_find(&request->cache->registry, number, secret);
+
+    *out = client && client->writer == writer ? client : NULL;
+    return true;
+}
+
+static int add_client(const struct request *request, bool writer, struct attachment *out)
+{
+    struct cache *cache = request->cache;
+    const struct ucred *peer = &request->connection->peer;
+    struct client_record identity = {.pid = peer->pid, .uid = peer->uid, .attached_at = cache->now, .writer = writer};
+    uint32_t limit = request->server->client_limit;
+
+    if (cache->registry.count >= limit)
+        reports_reap_dead(cache, true);
+    out->segment = cache->registry.count < limit ? registry_add(&cache->registry, &identity, &out->client) : -EUSERS;
+    cache_count(cache, out->segment < 0 ? COUNTER_clients_refused : COUNTER_clients_attached);
+    if (out->segment == -EUSERS)
+        request_fail(request, -EUSERS, "the daemon has its limit of %u clients", limit);
+    else if (out->segment < 0)
+        request_fail(request, -EUSERS, "the daemon cannot make a segment for another client: %s",
+                     strerror(-out->segment));
+    return out->segment < 0 ? out->segment : 0;
+}
+
+static void add_descriptor(struct proto_builder *reply, const char *field, int descriptor, int *descriptors,
+                           unsigned *count)
+{
+    proto_put_uint(reply, field, *count);
+    descriptors[(*count)++] = descriptor;
+}
+
+static void send_attachment(const struct request *request, const struct attachment *attachment)
+{
+    const struct cache *cache = request->cache;
+    const struct client *client = attachment->client;
+    struct proto_builder *reply = request_reply(request);
+    int descriptors[4];
+    unsigned count = 0;
+
+    proto_put_uint(reply, "layout", LAYOUT_VERSION);
+    proto_put_uint(reply, "segment", client->number);
+    proto_put_uint(reply, "secret", client->record->secret);
+    proto_put_int(reply, "clock_offset", cache->clock_offset);
+    proto_put_int(reply, "clock", clock_nanoseconds(CLOCK_BOOTTIME) + cache->clock_offset);
+    if (attachment->segment >= 0) {
+        add_descriptor(reply, "segment_file", attachment->segment, descriptors, &count);
+        add_descriptor(reply, "arena_file",
+                       fcntl(client->writer ? cache->arena_descriptor : cache->arena_read_only, F_DUPFD_CLOEXEC, 0),
+                       descriptors, &count);
+    }
+    add_descriptor(reply, "beacon_file", fcntl(request->server->instance->beacon_read_only, F_DUPFD_CLOEXEC, 0),
+                   descriptors, &count);
+    if (cache->flash)
+        add_descriptor(reply, "filter_file", fcntl(cache->flash->filter_read_only, F_DUPFD_CLOEXEC, 0), descriptors,
+                       &count);
+    reply_send_descriptors(request->connection, request->id, descriptors, count);
+}
+
+void handle_attach(const struct request *request)
+{
+    struct attachment attachment = {.segment = -1};
+    bool writer = false;
+
+    if (!arena_identity_intact(&request->cache->arena)) {
+        cache_note_damage(request->cache, "its header was overwritten");
+        return; /* the client tries again when the connection closes */
+    }
+    if (!request_flag(request, "writer", &writer) || !may_attach(request, writer) ||
+        !find_resumed(request, writer, &attachment.client))
+        return;
+    if (!attachment.client && add_client(request, writer, &attachment) < 0)
+        return;
+    log_debug("client %u (pid %d) has attached", attachment.client->number, request->connection->peer.pid);
+    request->connection->client_number = attachment.client->number;
+    request->connection->client_secret = attachment.client->record->secret;
+    send_attachment(request, &attachment);
+}

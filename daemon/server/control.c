@@ -1,0 +1,104 @@
+/* The requests that manage the daemon. */
+#include <errno.h>
+#include <unistd.h>
+
+#include "daemon/dram/audit.h"
+#include "daemon/dram/pools.h"
+#include "daemon/server/requests.h"
+#include "daemon/server/upgrade.h"
+#include "daemon/system/log.h"
+
+void handle_ping(const struct request *request)
+{
+    struct proto_builder *reply = request_reply(request);
+
+    proto_put_string(reply, "version", HCD_VERSION);
+    proto_put_uint(reply, "pid", (uint64_t)getpid());
+    proto_put_string(reply, "name", request->cache->instance);
+    reply_send(request->connection);
+}
+
+static bool read_policy(const struct request *request, uint32_t *out)
+{
+    char name[32];
+
+    if (!request_has(request, "policy"))
+        return true;
+    if (!request_text(request, "policy", name, sizeof(name)))
+        return false;
+
+    int kind = policy_by_name(name);
+
+    if (kind < 0)
+        request_fail(request, -EINVAL, "there is no such policy; hcd --help lists them");
+    else
+        *out = (uint32_t)kind;
+    return kind >= 0;
+}
+
+void handle_pool_add(const struct request *request)
+{
+    struct pool_definition definition = {.policy = pool_by_id(request->cache, 0)->definition.policy};
+    char reason[POOL_REASON_SIZE];
+
+    if (!request_text(request, "name", definition.name, sizeof(definition.name)) ||
+        !request_number(request, "size", &definition.size) || !read_policy(request, &definition.policy))
+        return;
+
+    int id = pool_add(request->cache, &definition, ANY_POOL_ID, reason);
+
+    if (id < 0) {
+        request_fail(request, id, "%s", reason);
+        return;
+    }
+    log_info("added pool %s", definition.name);
+    proto_put_uint(request_reply(request), "pool", (uint64_t)id);
+    reply_send(request->connection);
+}
+
+static void put_chunks(struct proto_builder *reply, const struct audit *audit)
+{
+    const uint64_t *chunks = audit->chunks;
+
+    proto_begin_map(reply, "chunks");
+    proto_put_uint(reply, "free", chunks[CHUNK_FREE] + chunks[CHUNK_SUPPLIED] + chunks[CHUNK_PARKED]);
+    proto_put_uint(reply, "leased", chunks[CHUNK_LEASED]);
+    proto_put_uint(reply, "pinned", chunks[CHUNK_HELD]);
+    proto_put_uint(reply, "linked", chunks[CHUNK_LINKED] + chunks[CHUNK_VICTIM] - audit->unreported);
+    proto_put_uint(reply, "retired",
+                   chunks[CHUNK_RETIRED] + chunks[CHUNK_SUSPECT] + chunks[CHUNK_FLUSHING] + audit->unreported);
+    proto_end(reply);
+}
+
+void handle_check(const struct request *request)
+{
+    struct audit audit;
+
+    if (audit_dram(request->cache, &audit) < 0) {
+        request_fail(request, -ENOMEM, "the daemon has no memory for an audit");
+        return;
+    }
+
+    struct proto_builder *reply = request_reply(request);
+
+    proto_put_bool(reply, "sound", !cache_is_damaged(request->cache));
+    proto_begin_array(reply, "problems");
+    if (request->cache->damage)
+        proto_put_string(reply, NULL, request->cache->damage);
+    proto_end(reply);
+    put_chunks(reply, &audit);
+    reply_send(request->connection);
+}
+
+void handle_stop(const struct request *request)
+{
+    bool drop = false;
+
+    if (request_flag(request, "drop", &drop))
+        server_end(request->server, drop ? STOP_DROP : STOP_KEEP, request->connection, request->id);
+}
+
+void handle_upgrade(const struct request *request)
+{
+    upgrade_begin(request->server, request->connection, request->id);
+}

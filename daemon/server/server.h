@@ -1,0 +1,52 @@
+/* The event loop: it serves one open cache on one listening socket, until something ends that. */
+#ifndef DAEMON_SERVER_SERVER_H
+#define DAEMON_SERVER_SERVER_H
+
+#include <uv.h>
+
+#include "daemon/lifecycle/handover.h"
+#include "daemon/lifecycle/lifecycle.h"
+
+struct server_outcome {
+    enum stop_kind kind;
+    struct requester requester;
+};
+
+struct server {
+    struct cache *cache;
+    const struct instance *instance;
+    char **arguments; /* the daemon's own, for its successor */
+    int listener;
+    int signals; /* a signalfd */
+
+    uv_loop_t loop;
+    uv_poll_t listener_poll;
+    uv_poll_t signal_poll;
+    uv_poll_t flash_poll;
+    uv_prepare_t before_sleep;
+    uv_idle_t keep_awake;
+    uv_timer_t tick;
+    bool accept_paused;
+    int spare_descriptor;
+    uint32_t client_limit; /* what the limit on open files allows, at most max-clients */
+
+    TAILQ_HEAD(connections, connection) connections;
+    struct connections unflushed;
+    uint32_t connection_count;
+    uint32_t stranger_count; /* connections that will be refused */
+    struct upgrade *upgrade; /* being checked */
+    int64_t started_at;
+
+    bool ending;
+    struct server_outcome outcome;
+};
+
+/* The caller has set the first five fields and zeroed the rest. On return the outcome says why it ended. */
+int server_run(struct server *server);
+
+/* Ends the loop after its present turn. `requester` may be NULL. The first call decides. */
+void server_end(struct server *server, enum stop_kind kind, struct connection *requester, uint64_t id);
+
+void server_pause_accepting(struct server *server);
+
+#endif

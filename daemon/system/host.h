@@ -1,0 +1,23 @@
+/* What the daemon needs to know of the host. */
+#ifndef DAEMON_SYSTEM_HOST_H
+#define DAEMON_SYSTEM_HOST_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+/* Differs between boots. */
+uint64_t host_boot_id(void);
+
+/* How far this process's time namespace sets CLOCK_BOOTTIME ahead of the host's, in nanoseconds. */
+int64_t host_boot_time_shift(void);
+
+/* Never 0 or UINT64_MAX. */
+uint64_t host_random_id(void);
+
+/* What could still be allocated without reclaim of anything but caches: the least of the host's and the cgroups'. */
+uint64_t host_available_memory(void);
+
+/* Reads a small file as a string. Returns its length, or a negative errno. */
+int host_read_text(const char *path, char *text, size_t capacity);
+
+#endif
