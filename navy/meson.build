@@ -1,0 +1,30 @@
+# Test builds compile these again with -DHCD_TESTING, which adds the fault-injecting device.
+navy_sources = files(
+  'block_cache/block_cache.c',
+  'block_cache/geometry.c',
+  'block_cache/index.c',
+  'block_cache/reader.c',
+  'block_cache/reclaim.c',
+  'block_cache/record.c',
+  'block_cache/regions.c',
+  'block_cache/writer.c',
+  'device/claim.c',
+  'device/fault.c',
+  'device/file.c',
+  'io/buffer.c',
+  'io/io.c',
+  'io/workers.c',
+  'layout.c',
+  'lifecycle.c',
+  'navy.c',
+  'report.c',
+  'superblock.c')
+navy_dependencies = [liburing, threads, xxhash]
+
+navy_library = static_library('navy', navy_sources,
+  include_directories: root_include,
+  dependencies: navy_dependencies)
+navy_dep = declare_dependency(
+  link_with: navy_library,
+  include_directories: root_include,
+  dependencies: navy_dependencies)

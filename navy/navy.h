@@ -17,6 +17,9 @@
 #include <stdint.h>
 
 #define NAVY_MAX_KEY_SIZE 255
+#define NAVY_MAX_VALUE_SIZE (8u << 20)
+#define NAVY_MIN_SIZE (UINT64_C(16) << 20)
+#define NAVY_MAX_SIZE (UINT64_C(64) << 40)
 #define NAVY_MAX_FILTERS 16
 #define NAVY_REASON_SIZE 512
 
@@ -35,15 +38,18 @@ struct navy_config {
     uint32_t region_size;
     uint32_t max_value_size; /* the largest that the owner will insert; the default region size follows it */
     enum navy_io io;
-    bool buffered; /* do not try O_DIRECT */
-    bool format;   /* take the device although it holds someone else's data */
+    bool buffered;              /* do not try O_DIRECT */
+    bool format;                /* take the device although it holds someone else's data */
+    uint64_t index_items;       /* how many records the index holds; each costs under 12 bytes of memory */
+    uint32_t write_buffer_size; /* bytes accepted and not yet written, beyond which inserts get -EAGAIN */
+    uint32_t io_timeout_ms;     /* a device that takes longer over one request is taken out of service */
 };
 
 /*
  * A conservative filter of what one engine holds, which other processes read while it changes: `block_count`
- * blocks of `block_words` 64-bit words. A key's block is (hash * block_count) >> 64, and its bits there follow
- * from its fingerprint, hash & ((1 << fingerprint_bits) - 1). The bits of a record that a lookup could return
- * are never clear, even for an instant.
+ * blocks of `block_words` 64-bit words. A key's block is (hash * block_count) >> 64, and its bits there
+ * follow from its fingerprint, hash & ((1 << fingerprint_bits) - 1). The bits of a record that a lookup could
+ * return are never clear, even for an instant.
  */
 struct navy_filter {
     uint64_t offset; /* in bytes, from navy_host.filter_memory; a multiple of 64 */
@@ -98,7 +104,8 @@ int navy_plan(const struct navy_config *config, struct navy_plan *out, char *rea
 int navy_probe(const struct navy_config *config, char *reason);
 
 /* Opens the device, warm where that is provably right and else cold, and logs which and why. */
-int navy_open(const struct navy_config *config, const struct navy_host *host, struct navy **out, char *reason);
+int navy_open(const struct navy_config *config, const struct navy_host *host, struct navy **out,
+              char *reason);
 
 /*
  * Finishes all work, running its callbacks, and writes out half-filled buffers. With a token other than 0 it
@@ -126,10 +133,10 @@ void navy_invalidate(struct navy *navy, uint64_t hash);
 typedef void navy_released_callback(void *context, uint64_t cookie);
 
 /*
- * Whatever it returns, the key's older record is invalidated. On 0, lookups and the filters show the new one at
- * once, and its bytes must stay as they are until `released` has run with navy_host.context.
- * -EAGAIN: too much is in flight; try again after a navy_poll(). Any other error: the record was refused for
- * good, and counted.
+ * Whatever it returns, the key's older record is invalidated. On 0, lookups and the filters show the new one
+ * at once, and its bytes must stay as they are until `released` has run with navy_host.context. -EAGAIN: too
+ * much is in flight; try again after a navy_poll(). Any other error: the record was refused for good, and
+ * counted.
  */
 int navy_insert(struct navy *navy, const struct navy_record *record, navy_released_callback *released,
                 uint64_t cookie);
@@ -141,10 +148,11 @@ typedef void navy_found_callback(void *context, const struct navy_record *record
 
 /*
  * Returns 0 if `found` will run, or -ENOENT for a miss that needs no I/O. The key is copied. The record's key
- * and checksum are verified, and it has not expired; I/O errors and timeouts are misses.
+ * and checksum are verified, and it has not expired; I/O errors and timeouts are misses, and so is a record
+ * that is replaced or invalidated before `found` runs. Buffers must be released before navy_close().
  */
-int navy_lookup(struct navy *navy, uint64_t hash, const void *key, size_t key_size, navy_found_callback *found,
-                void *context);
+int navy_lookup(struct navy *navy, uint64_t hash, const void *key, size_t key_size,
+                navy_found_callback *found, void *context);
 void navy_buffer_release(struct navy *navy, struct navy_buffer *buffer);
 
 struct navy_scan_callbacks {

@@ -1,0 +1,131 @@
+/*
+ * Eviction. The index does not say which entries point into a region, and reading the region to find out
+ * would double the device's traffic and could fail. So victims are condemned in batches, a 64th of the cache
+ * at a time, and one pass over the index, a slice in each poll, removes the entries of them all. That makes
+ * 64 sequential passes for each turnover of the device, whatever its size. A kill in the middle only leaves
+ * the victims with fewer entries.
+ */
+#include <sys/param.h>
+
+#include "navy/block_cache/block_cache.h"
+
+#define BATCHES 64
+#define BUCKETS_PER_POLL 2048
+#define MIN_REGIONS_FOR_SPARE 32
+
+/* Inserts carry on during a sweep, in the index's slack. */
+bool reclaim_index_is_full(const struct block_cache *cache)
+{
+    uint64_t capacity = cache->geometry.item_capacity;
+
+    return cache->index.state->count >= capacity + capacity / 32;
+}
+
+/* A small cache cannot afford an idle region, and its sweeps are too short to need one. */
+static bool needs_regions(const struct block_cache *cache)
+{
+    const struct regions *regions = &cache->regions;
+    uint32_t spare = regions->count < MIN_REGIONS_FOR_SPARE ? 0 : MAX(regions->count / BATCHES / 2, 1);
+
+    return regions->free_count < spare || (regions->free_count == 0 && cache->reclaimer.region_wanted);
+}
+
+/* Returns NULL if there is no victim, or its writes are still to finish. */
+static const struct region *condemn_one(struct block_cache *cache)
+{
+    uint32_t id = regions_next_victim(&cache->regions);
+
+    if (id == NO_REGION)
+        return NULL;
+    if (id == cache->regions.open) {
+        if (cache->reclaimer.sweeping)
+            return NULL;
+        writer_close_region(cache);
+        io_wake(cache->setup.io); /* the next poll writes its last buffer */
+    }
+    if (writer_has_region(cache, id))
+        return NULL;
+    regions_take_victim(&cache->regions);
+    cache->reclaimer.condemned[id] = true;
+    cache->reclaimer.sweeping = true;
+    return region_at(&cache->regions, id);
+}
+
+static void condemn_for_space(struct block_cache *cache)
+{
+    uint32_t wanted = MAX(cache->regions.count / BATCHES, 1);
+
+    cache->reclaimer.cause = NAVY_LOST_EVICTED;
+    while (wanted > 0 && condemn_one(cache))
+        wanted--;
+}
+
+static void condemn_for_index(struct block_cache *cache)
+{
+    const struct region *region;
+    uint64_t records = 0;
+
+    cache->reclaimer.cause = NAVY_LOST_INDEX_FULL;
+    while (records < cache->geometry.item_capacity / BATCHES && (region = condemn_one(cache)))
+        records += region->records;
+}
+
+static void consider_sweep(struct block_cache *cache)
+{
+    struct reclaimer *reclaimer = &cache->reclaimer;
+
+    reclaimer->next_bucket = 0;
+    if (cache->setup.io->failed) {
+        /* Emptying the filter spares other processes from asking for what cannot be read. */
+        reclaimer->cause = NAVY_LOST_OUT_OF_SERVICE;
+        reclaimer->sweeping = cache->index.state->count > 0;
+    } else if (needs_regions(cache)) {
+        condemn_for_space(cache);
+    } else if (cache->index.state->count > cache->geometry.item_capacity) {
+        condemn_for_index(cache);
+    }
+}
+
+static bool is_condemned(const void *context, uint64_t address)
+{
+    const struct block_cache *cache = context;
+    uint64_t id = address / cache->geometry.region_size;
+
+    return cache->reclaimer.cause == NAVY_LOST_OUT_OF_SERVICE || id >= cache->regions.count ||
+           cache->reclaimer.condemned[id];
+}
+
+static void finish_sweep(struct block_cache *cache)
+{
+    struct reclaimer *reclaimer = &cache->reclaimer;
+
+    for (uint32_t id = cache->regions.count; id-- > 0;) {
+        if (!reclaimer->condemned[id])
+            continue;
+        reclaimer->condemned[id] = false;
+        regions_free(&cache->regions, id);
+        block_cache_count(cache, NAVY_REGIONS_EVICTED, 1);
+    }
+    reclaimer->sweeping = false;
+    reclaimer->region_wanted = false;
+    block_cache_made_room(cache);
+}
+
+void reclaim_advance(struct block_cache *cache)
+{
+    struct reclaimer *reclaimer = &cache->reclaimer;
+
+    if (!reclaimer->sweeping)
+        consider_sweep(cache);
+    if (!reclaimer->sweeping)
+        return;
+
+    uint64_t end = MIN(reclaimer->next_bucket + BUCKETS_PER_POLL, cache->geometry.bucket_count);
+
+    block_cache_count(cache, reclaimer->cause,
+                      block_index_sweep(&cache->index, reclaimer->next_bucket, end, is_condemned, cache));
+    reclaimer->next_bucket = end;
+    if (end == cache->geometry.bucket_count)
+        finish_sweep(cache);
+    io_wake(cache->setup.io);
+}

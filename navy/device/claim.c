@@ -1,0 +1,150 @@
+#include "navy/device/claim.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "navy/report.h"
+#include "navy/units.h"
+
+#define RETRY_MS 5
+#define GUARD_WAIT_MS 2000 /* a process that was just killed takes a moment to close its files */
+#define WRITES_WAIT_MS 30000
+
+enum {
+    GUARD_BYTE,
+    WRITES_BYTE
+};
+
+static int lock_byte(int descriptor, off_t byte, unsigned wait_ms)
+{
+    struct flock lock = {.l_type = F_WRLCK, .l_whence = SEEK_SET, .l_start = byte, .l_len = 1};
+
+    for (unsigned waited = 0; fcntl(descriptor, F_OFD_SETLK, &lock) < 0; waited += RETRY_MS) {
+        if (errno != EAGAIN && errno != EACCES)
+            return -errno;
+        if (waited >= wait_ms)
+            return -EBUSY;
+        usleep(RETRY_MS * 1000);
+    }
+    return 0;
+}
+
+static int explain_errno(char *reason, int error, const char *action, const char *path)
+{
+    return navy_explain(reason, error, "cannot %s flash %s: %s.", action, path, strerror(-error));
+}
+
+static int take_guard(struct claim *claim, const char *path, bool create, char *reason)
+{
+    struct stat status;
+
+    /* Checked before opening, because merely opening some devices has effects. */
+    if (stat(path, &status) == 0 && !S_ISREG(status.st_mode) && !S_ISBLK(status.st_mode))
+        return navy_explain(reason, -EINVAL, "flash %s is neither a file nor a block device.", path);
+    claim->guard = open(path, O_RDWR | O_CLOEXEC | O_NOCTTY | (create ? O_CREAT : 0), 0600);
+    if (claim->guard < 0)
+        return explain_errno(reason, -errno, "open", path);
+
+    int error = lock_byte(claim->guard, GUARD_BYTE, GUARD_WAIT_MS);
+
+    if (error == -EBUSY)
+        return navy_explain(reason, error,
+                            "flash %s is in use by another process. Stop it, or use another path.", path);
+    return error < 0 ? explain_errno(reason, error, "lock", path) : 0;
+}
+
+static int open_for_io(struct claim *claim, const char *path, char *reason)
+{
+    struct stat guarded, opened;
+
+    if (fstat(claim->guard, &guarded) < 0)
+        return explain_errno(reason, -errno, "examine", path);
+    claim->is_block_device = S_ISBLK(guarded.st_mode);
+
+    /* On a block device, O_EXCL fails if it is mounted or part of a volume. */
+    claim->descriptor = open(path, O_RDWR | O_CLOEXEC | O_NOCTTY | (claim->is_block_device ? O_EXCL : 0));
+    if (claim->descriptor < 0 || fstat(claim->descriptor, &opened) < 0)
+        return explain_errno(reason, -errno, "open", path);
+    if (opened.st_dev != guarded.st_dev || opened.st_ino != guarded.st_ino)
+        return navy_explain(reason, -EBUSY, "flash %s was replaced while it was being opened.", path);
+    return 0;
+}
+
+static int wait_out_writes(const struct claim *claim, const char *path, char *reason)
+{
+    struct flock unlock = {.l_type = F_UNLCK, .l_whence = SEEK_SET, .l_start = WRITES_BYTE, .l_len = 1};
+    int error = lock_byte(claim->guard, WRITES_BYTE, WRITES_WAIT_MS);
+
+    if (error == -EBUSY)
+        return navy_explain(reason, error,
+                            "flash %s still has an earlier process's writes in flight after %d s. "
+                            "Check the device.",
+                            path, WRITES_WAIT_MS / 1000);
+    if (error == 0 && fcntl(claim->guard, F_OFD_SETLK, &unlock) < 0)
+        error = -errno;
+    return error < 0 ? explain_errno(reason, error, "lock", path) : 0;
+}
+
+static int take_descriptor(struct claim *claim, const char *path, char *reason)
+{
+    /* Wait first: until its writes finish, a predecessor also keeps a block device exclusively open. */
+    int error = wait_out_writes(claim, path, reason);
+
+    if (error == 0)
+        error = open_for_io(claim, path, reason);
+    if (error < 0)
+        return error;
+    error = lock_byte(claim->descriptor, WRITES_BYTE, 0);
+    return error < 0 ? explain_errno(reason, error, "lock", path) : 0;
+}
+
+static int check_contents(struct claim *claim, const struct navy_config *config, device_recognizer *recognize,
+                          char *reason)
+{
+    uint8_t start[DEVICE_BLOCK];
+    off_t size = lseek(claim->guard, 0, SEEK_END);
+    ssize_t got = size < 0 ? -1 : pread(claim->guard, start, sizeof(start), 0);
+
+    if (got < 0)
+        return explain_errno(reason, -errno, "read", config->path);
+    claim->size = (uint64_t)size;
+    if (claim->is_block_device && claim->size < config->size)
+        return navy_explain(reason, -ENOSPC,
+                            "flash %s has %" PRIu64 " bytes, not %" PRIu64 ". Lower the flash size.",
+                            config->path, claim->size, config->size);
+    if (got > 0 && !config->format && !recognize(start, (size_t)got))
+        return navy_explain(reason, -EEXIST,
+                            "flash %s holds data that hcd did not write. Use another path, or ask "
+                            "for it to be formatted, which destroys that data.",
+                            config->path);
+    return 0;
+}
+
+int claim_take(struct claim *claim, const struct navy_config *config, device_recognizer *recognize,
+               bool create, char *reason)
+{
+    *claim = (struct claim){.guard = -1, .descriptor = -1};
+
+    int error = take_guard(claim, config->path, create, reason);
+
+    if (error == 0)
+        error = take_descriptor(claim, config->path, reason);
+    if (error == 0)
+        error = check_contents(claim, config, recognize, reason);
+    if (error < 0)
+        claim_release(claim);
+    return error;
+}
+
+void claim_release(struct claim *claim)
+{
+    if (claim->descriptor >= 0)
+        close(claim->descriptor);
+    if (claim->guard >= 0)
+        close(claim->guard);
+    claim->descriptor = claim->guard = -1;
+}

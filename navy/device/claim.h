@@ -1,0 +1,25 @@
+/* Getting sole use of a file or block device. */
+#ifndef NAVY_DEVICE_CLAIM_H
+#define NAVY_DEVICE_CLAIM_H
+
+#include "navy/device/device.h"
+
+/*
+ * Two file descriptions, each with a lock. The guard's goes when the process does. The other is used for all
+ * I/O, so its lock stays until the last write has finished, even after a kill. That tells a live owner, who
+ * is never waited for long, from a dead one, who is.
+ */
+struct claim {
+    int guard;
+    int descriptor;
+    bool is_block_device;
+    uint64_t size;
+};
+
+/* -EBUSY if it is in use, -EEXIST if it holds someone else's data, -ENOENT if absent and not `create`. */
+int claim_take(struct claim *claim, const struct navy_config *config, device_recognizer *recognize,
+               bool create, char *reason);
+/* Closes both descriptors, which drops the locks. */
+void claim_release(struct claim *claim);
+
+#endif

@@ -1,0 +1,67 @@
+/* A medium: a range of bytes with asynchronous reads and writes. Only the owner's thread calls it. */
+#ifndef NAVY_DEVICE_DEVICE_H
+#define NAVY_DEVICE_DEVICE_H
+
+#include "navy/io/workers.h"
+#include "navy/navy.h"
+
+/* Callers keep no more requests than this in flight. */
+#define DEVICE_QUEUE_DEPTH 256
+
+enum device_operation {
+    DEVICE_READ,
+    DEVICE_WRITE,
+    DEVICE_SYNC,
+};
+
+struct device_request {
+    struct job job; /* first; the device's to use */
+    int descriptor; /* likewise */
+    enum device_operation operation;
+    uint8_t *data;
+    uint64_t offset;
+    uint32_t size;
+    int32_t result; /* bytes moved, or a negative errno */
+};
+
+struct device;
+
+struct device_methods {
+    /* Queues a request. It may not start before flush(). */
+    void (*submit)(struct device *device, struct device_request *request);
+    void (*flush)(struct device *device);
+    /* Returns a finished request, or NULL. The eventfd given at open is signalled when there are new ones. */
+    struct device_request *(*reap)(struct device *device);
+    /* Optional: makes requests finish early, where that is possible. */
+    void (*cancel)(struct device *device);
+    /* Turns direct I/O off. */
+    void (*use_page_cache)(struct device *device);
+    /* Provides `size` bytes for good. Blocks. */
+    int (*reserve)(struct device *device, uint64_t size);
+    /* Only with no request in flight. */
+    void (*close)(struct device *device);
+};
+
+struct device {
+    const struct device_methods *methods;
+    uint64_t size;
+    uint32_t read_alignment; /* of offsets and sizes: DEVICE_SECTOR or DEVICE_BLOCK */
+    bool direct;
+    const char *io_name;
+};
+
+/* Says whether a device that starts with these bytes (a block, or all it has) may be overwritten. */
+typedef bool device_recognizer(const void *start, size_t size);
+
+/* Checks that file_device_open() would get the file or block device, and changes nothing. */
+int file_device_probe(const struct navy_config *config, device_recognizer *recognize, char *reason);
+/* Opens and locks a file, which is created empty if absent, or a block device. Writes nothing. */
+int file_device_open(const struct navy_config *config, device_recognizer *recognize, int wake,
+                     struct device **out, char *reason);
+
+#ifdef HCD_TESTING
+/* Replaces `*device` with one that fails as `plan` says: "kind:after[:count]". See docs/flash.md. */
+int fault_device_wrap(struct device **device, const char *plan, int wake, char *reason);
+#endif
+
+#endif
