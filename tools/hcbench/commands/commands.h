@@ -1,0 +1,25 @@
+/* The subcommands. Each takes its own name as argv[0] and returns an exit status. */
+#ifndef HCBENCH_COMMANDS_H
+#define HCBENCH_COMMANDS_H
+
+#include <errno.h>
+#include <stdint.h>
+
+#define VERSION_LINE "hcbench " HCD_VERSION
+
+/* As hcctl's. */
+enum status { STATUS_SUCCESS, STATUS_CHECK_FAILED, STATUS_USAGE, STATUS_UNREACHABLE, STATUS_FAILURE };
+
+static inline enum status status_of(int error, uint64_t wrong_values)
+{
+    if (error)
+        return error == -ECONNREFUSED ? STATUS_UNREACHABLE : STATUS_FAILURE;
+    return wrong_values ? STATUS_CHECK_FAILED : STATUS_SUCCESS;
+}
+
+enum status command_demo(int argc, char **argv);
+enum status command_replay(int argc, char **argv);
+enum status command_run(int argc, char **argv);
+enum status command_compare(int argc, char **argv);
+
+#endif

@@ -1,0 +1,278 @@
+#include "tools/hcbench/commands/commands.h"
+
+#include "tools/hcbench/harness/clock.h"
+#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/output.h"
+#include "tools/hcbench/peers/contest.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+#define MAX_ROUNDS 101
+#define STANDARD_KEYS 1000000
+
+enum trial_id {
+    HCD_GET, FLOOR_GET, LMDB_GET, MEMCACHED_GET, HCD_GET_TWO, FLOOR_GET_TWO,
+    HCD_HOT, HCD_HOT_TWO, FLOOR_HOT, FLOOR_HOT_TWO, HCD_SET, LMDB_SET, MEMCACHED_SET, TRIAL_COUNT
+};
+
+static const struct trial trials[TRIAL_COUNT] = {
+    [HCD_GET] = {&hcd_peer, TASK_GET, 1},
+    [FLOOR_GET] = {&floor_peer, TASK_GET, 1},
+    [LMDB_GET] = {&lmdb_peer, TASK_GET, 1},
+    [MEMCACHED_GET] = {&memcached_peer, TASK_GET, 1},
+    [HCD_GET_TWO] = {&hcd_peer, TASK_GET, 2},
+    [FLOOR_GET_TWO] = {&floor_peer, TASK_GET, 2},
+    [HCD_HOT] = {&hcd_peer, TASK_GET_HOT, 1},
+    [HCD_HOT_TWO] = {&hcd_peer, TASK_GET_HOT, 2},
+    [FLOOR_HOT] = {&floor_peer, TASK_GET_HOT, 1},
+    [FLOOR_HOT_TWO] = {&floor_peer, TASK_GET_HOT, 2},
+    [HCD_SET] = {&hcd_peer, TASK_SET, 1},
+    [LMDB_SET] = {&lmdb_peer, TASK_SET, 1},
+    [MEMCACHED_SET] = {&memcached_peer, TASK_SET, 1},
+};
+
+static const char *const task_names[] = {[TASK_GET] = "get", [TASK_GET_HOT] = "get-hot", [TASK_SET] = "set"};
+
+/* The rate of one trial over that of another. The floor's own scaling shows what the machine allows. */
+static const struct measure {
+    const char *name, *description;
+    enum trial_id subject, baseline;
+    double target; /* 0 if it is only reported */
+} measures[] = {
+    {"floor", "gets against the floor", HCD_GET, FLOOR_GET, 0.6},
+    {"lmdb-get", "gets against LMDB", HCD_GET, LMDB_GET, 4},
+    {"scaling", "two processes against one", HCD_GET_TWO, HCD_GET, 1.7},
+    {"hot-key", "the same, on one hot key", HCD_HOT_TWO, HCD_HOT, 1.7},
+    {"lmdb-set", "evicting sets against LMDB", HCD_SET, LMDB_SET, 2.5},
+    {"memcached-get", "gets against memcached", HCD_GET, MEMCACHED_GET, 0},
+    {"memcached-set", "sets against memcached", HCD_SET, MEMCACHED_SET, 0},
+    {"floor-scaling", "the floor, two against one", FLOOR_GET_TWO, FLOOR_GET, 0},
+    {"floor-hot-key", "the same, on one hot key", FLOOR_HOT_TWO, FLOOR_HOT, 0},
+};
+
+#define MEASURE_COUNT (sizeof measures / sizeof *measures)
+
+struct comparison {
+    struct contest_options contest;
+    uint64_t rounds;
+    struct text_list names;
+
+    bool chosen[MEASURE_COUNT];
+    const char *obstacles[MEASURE_COUNT];
+    bool needed[TRIAL_COUNT];
+    double rates[TRIAL_COUNT][MAX_ROUNDS];
+};
+
+#define FIELD(name) offsetof(struct comparison, name)
+
+static const struct option_spec specs[] = {
+    {"--measure", "NAME,...", "take only these measures; may be repeated", FIELD(names), OPTION_LIST, 0, 0},
+    {"--rounds", "N", "rounds to take the medians of (default 7)", FIELD(rounds), OPTION_COUNT, 1, MAX_ROUNDS},
+    {"--slice", "TIME", "each trial's time in a round (default 400ms)", FIELD(contest.slice), OPTION_DURATION, 0.001, 60},
+    {"--keys", "N", "(default 1M, which the targets are for)", FIELD(contest.keys), OPTION_COUNT, 1, CONTEST_MAX_KEYS},
+    {"--seed", "N", "of the request sequence (default 1)", FIELD(contest.seed), OPTION_COUNT, 0, 0x1p64},
+    {0},
+};
+
+struct spread {
+    double least, median, most;
+};
+
+static int compare_rates(const void *a, const void *b)
+{
+    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
+}
+
+static struct spread spread_of(const struct comparison *comparison, enum trial_id trial)
+{
+    double sorted[MAX_ROUNDS];
+    size_t count = comparison->rounds;
+    memcpy(sorted, comparison->rates[trial], sizeof sorted);
+    qsort(sorted, count, sizeof *sorted, compare_rates);
+    return (struct spread){sorted[0], (sorted[(count - 1) / 2] + sorted[count / 2]) / 2, sorted[count - 1]};
+}
+
+static double ratio_of(const struct comparison *comparison, const struct measure *measure)
+{
+    return spread_of(comparison, measure->subject).median / spread_of(comparison, measure->baseline).median;
+}
+
+/* Every other round runs backwards, so that no trial always follows the same one. */
+static int run_round(struct comparison *comparison, struct contest *contest, unsigned round)
+{
+    int error = 0;
+    for (int step = 0; step < TRIAL_COUNT && !error; step++) {
+        int id = round % 2 ? TRIAL_COUNT - 1 - step : step;
+        if (!comparison->needed[id])
+            continue;
+        progress_show("round %u of %u: %s %s", round + 1, (unsigned)comparison->rounds, trials[id].peer->name,
+                      task_names[trials[id].task]);
+        error = contest_time(contest, &trials[id], &comparison->rates[id][round]);
+    }
+    return error;
+}
+
+static int run_rounds(struct comparison *comparison)
+{
+    struct trial needed[TRIAL_COUNT];
+    size_t count = 0;
+    for (int id = 0; id < TRIAL_COUNT; id++)
+        if (comparison->needed[id])
+            needed[count++] = trials[id];
+
+    struct contest *contest = NULL;
+    int error = contest_start(&comparison->contest, needed, count, &contest);
+    for (unsigned round = 0; round < comparison->rounds && !error; round++)
+        error = run_round(comparison, contest, round);
+    contest_stop(contest);
+    progress_clear();
+    return error;
+}
+
+static void print_measure(const struct comparison *comparison, size_t index)
+{
+    const struct measure *measure = &measures[index];
+    printf("%-15s%-28s", measure->name, measure->description);
+    if (comparison->obstacles[index]) {
+        printf("skipped: %s\n", comparison->obstacles[index]);
+        return;
+    }
+    double ratio = ratio_of(comparison, measure);
+    printf("%8.2fx", ratio);
+    if (measure->target > 0)
+        printf("%8.1fx  %s", measure->target, ratio >= measure->target ? "met" : "MISSED");
+    putchar('\n');
+}
+
+static int report_text(const struct comparison *comparison)
+{
+    printf("%s keys of %d B, values of %d B, Zipf %g; %u x %s for each trial, interleaved.\n",
+           show_count(comparison->contest.keys).text, PEER_KEY_SIZE, PEER_VALUE_SIZE, CONTEST_EXPONENT,
+           (unsigned)comparison->rounds, show_nanoseconds(comparison->contest.slice).text);
+    if (comparison->contest.keys != STANDARD_KEYS)
+        printf("The targets are for %s keys.\n", show_count(STANDARD_KEYS).text);
+
+    printf("\n%-11s%-9s%9s%14s%10s%10s\n", "Peer", "task", "processes", "median M/s", "least", "most");
+    for (int id = 0; id < TRIAL_COUNT; id++) {
+        struct spread spread = spread_of(comparison, id);
+        if (comparison->needed[id])
+            printf("%-11s%-9s%9u%14.3f%10.3f%10.3f\n", trials[id].peer->name, task_names[trials[id].task],
+                   trials[id].processes, spread.median / 1e6, spread.least / 1e6, spread.most / 1e6);
+    }
+    printf("\n%-43s%9s%9s\n", "Measure", "ratio", "target");
+    for (size_t i = 0; i < MEASURE_COUNT; i++)
+        if (comparison->chosen[i])
+            print_measure(comparison, i);
+    return 0;
+}
+
+static json_t *trial_json(const struct comparison *comparison, enum trial_id id)
+{
+    json_t *rounds = json_array();
+    for (size_t round = 0; round < comparison->rounds; round++)
+        json_array_append_new(rounds, json_real(comparison->rates[id][round]));
+    return json_pack("{ss ss si sf so}", "peer", trials[id].peer->name, "task", task_names[trials[id].task],
+                     "processes", (int)trials[id].processes, "median_per_second", spread_of(comparison, id).median,
+                     "rounds", rounds);
+}
+
+static json_t *measure_json(const struct comparison *comparison, size_t index)
+{
+    const struct measure *measure = &measures[index];
+    if (comparison->obstacles[index])
+        return json_pack("{ss}", "skipped", comparison->obstacles[index]);
+    double ratio = ratio_of(comparison, measure);
+    if (measure->target == 0)
+        return json_pack("{sf}", "ratio", ratio);
+    return json_pack("{sf sf sb}", "ratio", ratio, "target", measure->target, "met", ratio >= measure->target);
+}
+
+static int report_json(const struct comparison *comparison)
+{
+    json_t *timed = json_array();
+    for (int id = 0; id < TRIAL_COUNT; id++)
+        if (comparison->needed[id])
+            json_array_append_new(timed, trial_json(comparison, id));
+    json_t *ratios = json_object();
+    for (size_t i = 0; i < MEASURE_COUNT; i++)
+        if (comparison->chosen[i])
+            json_object_set_new(ratios, measures[i].name, measure_json(comparison, i));
+    return output_json("compare", json_pack("{sI si si sf sf so so}", "keys", (json_int_t)comparison->contest.keys,
+                                            "key_size", PEER_KEY_SIZE, "value_size", PEER_VALUE_SIZE, "exponent",
+                                            CONTEST_EXPONENT, "slice_seconds", (double)comparison->contest.slice / SECOND,
+                                            "trials", timed, "measures", ratios));
+}
+
+static void choose(struct comparison *comparison, size_t index)
+{
+    const struct measure *measure = &measures[index];
+    const struct peer *other = trials[measure->baseline].peer;
+    comparison->chosen[index] = true;
+    comparison->obstacles[index] = other->obstacle ? other->obstacle() : NULL;
+    if (!comparison->obstacles[index])
+        comparison->needed[measure->subject] = comparison->needed[measure->baseline] = true;
+}
+
+static size_t find_measure(const char *name)
+{
+    const char *names[MEASURE_COUNT];
+    for (size_t i = 0; i < MEASURE_COUNT; i++) {
+        if (strcasecmp(measures[i].name, name) == 0)
+            return i;
+        names[i] = measures[i].name;
+    }
+    usage_error_unknown("measure", name, names, MEASURE_COUNT);
+}
+
+static void choose_listed(struct comparison *comparison, const char *list)
+{
+    do {
+        char name[64];
+        int size = (int)strcspn(list, ",");
+        snprintf(name, sizeof name, "%.*s", size, list);
+        choose(comparison, find_measure(name));
+        list += size;
+    } while (*list++);
+}
+
+static void describe(char *text, size_t capacity)
+{
+    size_t size = (size_t)snprintf(text, capacity, "Measures hcd's speed beside its peers, in about a minute.\n\nMeasures:");
+    for (size_t i = 0; i < MEASURE_COUNT && size < capacity; i++)
+        size += (size_t)snprintf(text + size, capacity - size, "\n  %-22s %s", measures[i].name, measures[i].description);
+}
+
+static bool parse(struct comparison *comparison, int argc, char **argv)
+{
+    char description[2048];
+    describe(description, sizeof description);
+    struct option_group groups[] = {
+        {"Comparison", specs, comparison, NULL},
+        DAEMON_PROGRAM_GROUP(&comparison->contest.daemon),
+    };
+    struct command_line line = {
+        .usage = "compare [OPTION]...",
+        .description = description,
+        .groups = groups,
+        .group_count = sizeof groups / sizeof *groups,
+    };
+    options_parse(&line, argc, argv);
+    daemon_options_check(&comparison->contest.daemon);
+    for (size_t i = 0; i < comparison->names.count; i++)
+        choose_listed(comparison, comparison->names.items[i]);
+    for (size_t i = 0; i < MEASURE_COUNT && comparison->names.count == 0; i++)
+        choose(comparison, i);
+    return line.json;
+}
+
+enum status command_compare(int argc, char **argv)
+{
+    struct comparison comparison = {.contest = {.keys = STANDARD_KEYS, .seed = 1, .slice = 400 * MILLISECOND},
+                                    .rounds = 7};
+    bool json = parse(&comparison, argc, argv);
+    int error = run_rounds(&comparison);
+    if (!error)
+        error = json ? report_json(&comparison) : report_text(&comparison);
+    return status_of(error, 0);
+}

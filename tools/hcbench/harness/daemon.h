@@ -1,0 +1,49 @@
+/*
+ * The daemon under test: a private hcd with its own name, socket and state, or else somebody's running one,
+ * which is only ever used as a client would use it.
+ */
+#ifndef HCBENCH_DAEMON_H
+#define HCBENCH_DAEMON_H
+
+#include "tools/hcbench/options.h"
+
+/* What is left 0 or NULL is hcd's own default. */
+struct daemon_options {
+    const char *socket_path; /* of a running daemon; then nothing else may be set */
+    const char *program;
+    const char *policy;
+    struct text_list arguments;
+    uint64_t memory;
+    uint64_t flash_size;
+    const char *flash_path;
+};
+
+/* Tables for option groups whose values are a struct daemon_options. */
+extern const struct option_spec daemon_program_specs[]; /* --hcd, --policy, --hcd-arg */
+extern const struct option_spec daemon_size_specs[];    /* --memory, --flash-size, --flash */
+extern const struct option_spec daemon_socket_specs[];  /* --socket */
+
+#define DAEMON_PROGRAM_GROUP(options) {"Private daemon", daemon_program_specs, (options), NULL}
+#define DAEMON_SIZE_GROUP(options) {"Size of the private daemon", daemon_size_specs, (options), NULL}
+#define DAEMON_SOCKET_GROUP(options) {"Running daemon", daemon_socket_specs, (options), NULL}
+
+/* Exits with a usage error if the options contradict each other. */
+void daemon_options_check(const struct daemon_options *options);
+
+struct daemon;
+
+/* Returns once clients can attach. Complains on failure, quoting the daemon's log. */
+int daemon_start(const struct daemon_options *options, struct daemon **out);
+
+const char *daemon_socket(const struct daemon *daemon);
+
+/* Stops a private daemon with SIGTERM and starts it again on the same state. */
+int daemon_restart(struct daemon *daemon);
+
+/*
+ * Kills a private daemon and removes its files and shared memory. Fails, complaining, if it had ended by
+ * itself: what was measured cannot be trusted then. NULL is fine.
+ */
+int daemon_stop(struct daemon *daemon);
+
+#endif

@@ -1,0 +1,196 @@
+/*
+ * A private memcached on a Unix socket. Every request and reply has a known size, so this client spends one
+ * write and one read on each, and no time on parsing: no client library could be faster.
+ */
+#include "tools/hcbench/peers/peer.h"
+
+#include "tools/hcbench/harness/clock.h"
+#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/harness/process.h"
+#include "tools/hcbench/harness/scratch.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/socket.h>
+#include <sys/un.h>
+#include <unistd.h>
+
+#define START_SECONDS 10
+#define FILL_BATCH 128
+#define LONGEST_MESSAGE 192
+
+#define QUOTE(text) #text
+#define DIGITS(number) QUOTE(number)
+#define LENGTH(literal) (sizeof(literal) - 1)
+
+#define SET_ARGUMENTS " 0 0 " DIGITS(PEER_VALUE_SIZE)
+#define HIT_HEADER_SIZE (LENGTH("VALUE ") + PEER_KEY_SIZE + LENGTH(" 0 " DIGITS(PEER_VALUE_SIZE) "\r\n"))
+#define HIT_SIZE (HIT_HEADER_SIZE + PEER_VALUE_SIZE + LENGTH("\r\nEND\r\n"))
+
+struct state {
+    struct scratch folder;
+    struct process process;
+    struct sockaddr_un address;
+    int connection;
+};
+
+static const char *obstacle(void)
+{
+    char path[PATH_MAX];
+    return process_find_program("memcached", path) ? NULL : "there is no memcached on $PATH";
+}
+
+static int connect_to(const struct sockaddr_un *address)
+{
+    int connection = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (connection < 0)
+        return -errno;
+    if (connect(connection, (const struct sockaddr *)address, sizeof *address) == 0)
+        return connection;
+    int error = -errno;
+    close(connection);
+    return error;
+}
+
+static int await_socket(struct state *state, const char *log_path)
+{
+    for (uint64_t start = clock_now(); !process_interrupted(); clock_nap()) {
+        int connection = connect_to(&state->address);
+        if (connection >= 0)
+            return close(connection);
+        if (!process_running(&state->process))
+            return process_complain(&state->process, "memcached", log_path);
+        if (clock_seconds_since(start) > START_SECONDS)
+            return complain(-ETIMEDOUT, "memcached did not start within %d s", START_SECONDS);
+    }
+    return -EINTR;
+}
+
+static int start(void *context, const struct peer_setup *setup)
+{
+    struct state *state = context;
+    char program[PATH_MAX];
+    if (!process_find_program("memcached", program))
+        return complain(-ENOENT, "there is no memcached on $PATH");
+    int error = scratch_create(SCRATCH_SOCKETS, &state->folder);
+    if (error)
+        return error;
+
+    char log_path[SCRATCH_FILE_SIZE];
+    char megabytes[24];
+    char options[32];
+    state->address.sun_family = AF_UNIX;
+    snprintf(state->address.sun_path, sizeof state->address.sun_path, "%.100s/socket", state->folder.path);
+    snprintf(log_path, sizeof log_path, "%s/log", state->folder.path);
+    snprintf(megabytes, sizeof megabytes, "%" PRIu64, setup->memory >> 20);
+    /* A hash table that never has to grow; one thread for the one client; no CAS field. Only root heeds -u. */
+    snprintf(options, sizeof options, "hashpower=%d", 64 - __builtin_clzll(setup->memory / PEER_VALUE_SIZE));
+    const char *arguments[] = {program, "-s", state->address.sun_path, "-m", megabytes, "-o", options,
+                               "-t",    "1",  "-C", "-u", "root", NULL};
+    error = process_spawn(arguments, log_path, &state->process);
+    return error ? error : await_socket(state, log_path);
+}
+
+static void stop(void *context)
+{
+    struct state *state = context;
+    process_kill(&state->process);
+    scratch_remove(&state->folder);
+}
+
+static int attach(void *context)
+{
+    struct state *state = context;
+    state->connection = connect_to(&state->address);
+    if (state->connection < 0)
+        return complain(state->connection, "cannot reach memcached: %s", strerror(-state->connection));
+    return 0;
+}
+
+/* Returns the size of the reply, which is whole once it ends in CRLF, or for a hit in END. */
+static ssize_t exchange(const struct state *state, const char *request, const char *end, char reply[LONGEST_MESSAGE])
+{
+    if (send(state->connection, request, (size_t)(end - request), 0) != end - request)
+        return complain(-EPIPE, "cannot write to memcached");
+    size_t size = 0;
+    do {
+        ssize_t part = recv(state->connection, reply + size, LONGEST_MESSAGE - size, 0);
+        if (part <= 0)
+            return complain(-EPIPE, "cannot read memcached's reply");
+        size += (size_t)part;
+    } while (reply[size - 1] != '\n' || (size < HIT_SIZE && memcmp(reply, "VALUE", size < 5 ? size : 5) == 0));
+    return (ssize_t)size;
+}
+
+static char *write_command(char *at, const char *verb, const struct peer_key *key, const char *rest)
+{
+    return stpcpy(mempcpy(stpcpy(at, verb), key, sizeof *key), rest);
+}
+
+static char *write_set(char *at, const struct peer_key *key, bool wants_reply)
+{
+    at = write_command(at, "set ", key, wants_reply ? SET_ARGUMENTS "\r\n" : SET_ARGUMENTS " noreply\r\n");
+    peer_value_mark(key, memset(at, 0, PEER_VALUE_SIZE));
+    return stpcpy(at + PEER_VALUE_SIZE, "\r\n");
+}
+
+static ssize_t get(void *context, const struct peer_key *keys, size_t count)
+{
+    ssize_t found = 0;
+    for (const struct peer_key *key = keys; key < keys + count; key++) {
+        char request[LONGEST_MESSAGE];
+        char reply[LONGEST_MESSAGE];
+        ssize_t size = exchange(context, request, write_command(request, "get ", key, "\r\n"), reply);
+        if (size < 0)
+            return size;
+        found += size == HIT_SIZE && peer_value_fits(key, reply + HIT_HEADER_SIZE, PEER_VALUE_SIZE);
+    }
+    return found;
+}
+
+/* Sends sets in batches, and waits for a reply to the last of each. */
+static int store(const struct state *state, const struct peer_key *keys, size_t count, size_t batch)
+{
+    char request[FILL_BATCH * LONGEST_MESSAGE];
+    char reply[LONGEST_MESSAGE];
+    char *end = request;
+    for (size_t i = 1; i <= count; i++) {
+        bool is_last = i % batch == 0 || i == count;
+        end = write_set(end, &keys[i - 1], is_last);
+        if (!is_last)
+            continue;
+        ssize_t size = exchange(state, request, end, reply);
+        if (size < 0)
+            return (int)size;
+        if (size != LENGTH("STORED\r\n") || memcmp(reply, "STORED", LENGTH("STORED")) != 0)
+            return complain(-EIO, "memcached refused a set: %.*s", (int)size - 2, reply);
+        end = request;
+    }
+    return 0;
+}
+
+static int set(void *context, const struct peer_key *keys, size_t count)
+{
+    return store(context, keys, count, 1);
+}
+
+static int fill(void *context, const struct peer_key *keys, size_t count)
+{
+    return store(context, keys, count, FILL_BATCH);
+}
+
+const struct peer memcached_peer = {
+    .name = "memcached",
+    .state_size = sizeof(struct state),
+    .evicts = true,
+    .is_server = true,
+    .obstacle = obstacle,
+    .start = start,
+    .stop = stop,
+    .attach = attach,
+    .get = get,
+    .set = set,
+    .fill = fill,
+};
