@@ -1,0 +1,56 @@
+# What needs no daemon: reading traces and making workloads.
+hcbench_requests_dependencies = [jansson, libm, xxhash_header, zstd]
+hcbench_requests_dep = declare_dependency(
+  link_with: static_library('hcbench_requests',
+    'load/histogram.c',
+    'text.c',
+    'trace/input.c',
+    'trace/lines.c',
+    'trace/trace.c',
+    'workload/cachebench.c',
+    'workload/distribution.c',
+    'workload/value.c',
+    'workload/workload.c',
+    'workload/zipf.c',
+    include_directories: root_include,
+    dependencies: hcbench_requests_dependencies),
+  include_directories: root_include,
+  dependencies: hcbench_requests_dependencies)
+
+if not (is_variable('hcclient_dep') and is_variable('proto_dep'))
+  subdir_done()
+endif
+
+hcbench_harness_dependencies = [hcbench_requests_dep, hcclient_dep, proto_dep]
+hcbench_harness_dep = declare_dependency(
+  link_with: static_library('hcbench_harness',
+    'harness/console.c',
+    'harness/daemon.c',
+    'harness/process.c',
+    'harness/scratch.c',
+    'harness/workers.c',
+    'options.c',
+    'output.c',
+    dependencies: hcbench_harness_dependencies),
+  dependencies: hcbench_harness_dependencies)
+
+lmdb = dependency('lmdb', required: get_option('lmdb'))
+
+hcbench = executable('hcbench',
+  'commands/compare.c',
+  'commands/demo.c',
+  'commands/replay.c',
+  'commands/run.c',
+  'load/driver.c',
+  'load/load.c',
+  'load/tally.c',
+  'main.c',
+  'peers/contest.c',
+  'peers/floor.c',
+  'peers/hcd.c',
+  'peers/lmdb.c',
+  'peers/memcached.c',
+  c_args: lmdb.found() ? '-DHAVE_LMDB' : [],
+  dependencies: [hcbench_harness_dep, lmdb],
+  install: true,
+  install_rpath: get_option('prefix') / get_option('libdir'))

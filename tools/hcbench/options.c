@@ -5,6 +5,7 @@
 #include "tools/hcbench/harness/clock.h"
 #include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/output.h"
+#include "tools/hcbench/text.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -44,7 +45,7 @@ void usage_error(const char *format, ...)
 
 void usage_error_unknown(const char *kind, const char *text, const char *const *names, size_t count)
 {
-    const char *nearest = nearest_name(text, names, count);
+    const char *nearest = text_nearest(text, names, count);
     if (nearest)
         usage_error("unknown %s '%s'; did you mean '%s'?", kind, show_text(text).text, nearest);
     usage_error("unknown %s '%s'; see --help", kind, show_text(text).text);
@@ -94,7 +95,7 @@ static uint64_t read_count(const struct option_spec *spec, const char *text)
 static uint64_t read_size(const struct option_spec *spec, const char *text)
 {
     uint64_t bytes;
-    if (parse_size(text, &bytes) < 0)
+    if (proto_parse_size(text, &bytes) < 0)
         reject(spec, text, "a size, such as 100, 4K or 1.5G");
     check_range(spec, text, (double)bytes, " bytes");
     return bytes;
@@ -116,7 +117,7 @@ static struct size_range read_range(const struct option_spec *spec, const char *
 static uint64_t read_duration(const struct option_spec *spec, const char *text)
 {
     uint64_t milliseconds;
-    if (parse_duration(text, &milliseconds) < 0)
+    if (proto_parse_duration(text, &milliseconds) < 0)
         reject(spec, text, "a duration, such as 500ms, 30s or 5m");
     check_range(spec, text, (double)milliseconds / 1000, " s");
     return milliseconds * MILLISECOND;
@@ -167,7 +168,8 @@ static struct option_group *group_at(struct parser *parser, size_t index)
     return index == parser->line->group_count ? &parser->general : NULL;
 }
 
-static const struct option_spec *find_spec(struct parser *parser, const char *name, struct option_group **group)
+static const struct option_spec *find_spec(struct parser *parser, const char *name,
+                                           struct option_group **group)
 {
     const char *names[MAX_OPTIONS];
     size_t count = 0;

@@ -2,6 +2,7 @@
 
 #include "proto/units.h"
 #include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/text.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -26,7 +27,7 @@ struct shown show_count(uint64_t count)
 struct shown show_size(uint64_t bytes)
 {
     struct shown shown;
-    format_size(bytes, shown.text, sizeof shown.text);
+    proto_format_size(bytes, shown.text);
     return shown;
 }
 
@@ -45,7 +46,7 @@ struct shown show_nanoseconds(uint64_t nanoseconds)
 struct shown show_text(const char *text)
 {
     struct shown shown;
-    escape_bytes(text, strlen(text), shown.text, sizeof shown.text);
+    text_escape(text, shown.text, sizeof shown.text);
     return shown;
 }
 

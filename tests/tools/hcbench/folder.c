@@ -46,11 +46,16 @@ struct path folder_write_text(const char *folder, const char *name, const char *
     return folder_write(folder, name, text, strlen(text));
 }
 
-struct path data_path(const char *name)
+bool data_available(void)
 {
     const char *folder = getenv("HC_TEST_DATA");
-    if (folder && *folder)
-        return folder_path(folder, name);
+    return folder && *folder;
+}
+
+struct path data_path(const char *name)
+{
+    if (data_available())
+        return folder_path(getenv("HC_TEST_DATA"), name);
     skip();
     return (struct path){""};
 }

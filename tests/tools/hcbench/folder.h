@@ -10,6 +10,7 @@
 #include <cmocka.h>
 
 #include <limits.h>
+#include <stdbool.h>
 
 struct path {
     char text[PATH_MAX];
@@ -23,6 +24,11 @@ int folder_teardown(void **state);
 struct path folder_path(const char *folder, const char *name);
 struct path folder_write(const char *folder, const char *name, const void *bytes, size_t size);
 struct path folder_write_text(const char *folder, const char *name, const char *text);
+
+#define EXIT_SKIPPED 77
+
+/* Whether $HC_TEST_DATA is set. */
+bool data_available(void);
 
 /* A file under $HC_TEST_DATA. Skips the test if that is not set. */
 struct path data_path(const char *name);

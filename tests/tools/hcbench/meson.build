@@ -1,0 +1,27 @@
+hcbench_test_dep = declare_dependency(
+  link_with: static_library('hcbench_test', 'folder.c', 'launch.c',
+    include_directories: root_include,
+    dependencies: [cmocka, jansson]),
+  dependencies: [cmocka, hcbench_requests_dep])
+
+foreach name : ['policies', 'trace', 'workload']
+  test('hcbench/' + name,
+    executable('test_' + name, 'test_' + name + '.c', dependencies: [hcbench_test_dep, shm_dep]),
+    timeout: 120)
+endforeach
+
+if not (is_variable('hcbench') and is_variable('hcd'))
+  subdir_done()
+endif
+
+hcbench_test = {
+  'env': {'HCBENCH': hcbench.full_path(), 'HCD': hcd.full_path()},
+  'depends': [hcbench, hcd],
+  'timeout': 300,
+}
+hcbench_test_commands = executable('test_commands', 'test_commands.c',
+  dependencies: [hcbench_test_dep, hcbench_harness_dep])
+
+test('hcbench/usage', executable('test_usage', 'test_usage.c', dependencies: hcbench_test_dep), kwargs: hcbench_test)
+test('hcbench/commands', hcbench_test_commands, kwargs: hcbench_test)
+test('hcbench/cloudphysics', hcbench_test_commands, args: 'data', kwargs: hcbench_test)

@@ -71,7 +71,8 @@ static void a_wrong_value_in_a_running_daemon_exits_1(void **state)
 {
     struct daemon *daemon;
     hc_client *client;
-    assert_int_equal(daemon_start(&(struct daemon_options){.program = getenv("HCD"), .memory = 64 << 20}, &daemon), 0);
+    assert_int_equal(
+        daemon_start(&(struct daemon_options){.program = getenv("HCD"), .memory = 64 << 20}, &daemon), 0);
     int error = hc_open(daemon_socket(daemon), 0, &client);
     if (!error) {
         error = hc_set(client, HC_DEFAULT_POOL, "a", 1, "somebody else's", 15, 0);
@@ -87,8 +88,9 @@ static void a_wrong_value_in_a_running_daemon_exits_1(void **state)
 
 static void run_does_exactly_the_operations_asked_for(void **state)
 {
-    json_t *report = launch_json(*state, WORDS("run", SMALL, "--keys", "1K", "--value-size", "0-2K", "--preload",
-                                               "--reads", "90", "--operations", "20001", "--json"));
+    json_t *report =
+        launch_json(*state, WORDS("run", SMALL, "--keys", "1K", "--value-size", "0-2K", "--preload",
+                                  "--reads", "90", "--operations", "20001", "--json"));
     assert_int_equal(count_at(report, "preload.calls.set"), 1000);
     assert_int_equal(count_at(report, "calls.dram_hit") + count_at(report, "calls.set"), 20001);
     assert_in_range(count_at(report, "calls.set"), 1800, 2200);
@@ -100,11 +102,12 @@ static void run_leaves_alone_the_device_that_a_config_names(void **state)
 {
     char text[PATH_MAX + 512];
     struct path device = folder_path(*state, "device");
-    snprintf(text, sizeof text,
-             "{\"cache_config\": {\"cacheSizeMB\": 6400, \"nvmCacheSizeMB\": 25600, \"nvmCachePaths\": [\"%s\"]},"
-             " \"test_config\": {\"numKeys\": 50000, \"numOps\": 500000, \"numThreads\": 2, \"getRatio\": 1,"
-             " \"enableLookaside\": true, \"valSizeRange\": [100], \"valSizeRangeProbability\": [1]}}",
-             device.text);
+    snprintf(
+        text, sizeof text,
+        "{\"cache_config\": {\"cacheSizeMB\": 6400, \"nvmCacheSizeMB\": 25600, \"nvmCachePaths\": [\"%s\"]},"
+        " \"test_config\": {\"numKeys\": 50000, \"numOps\": 500000, \"numThreads\": 2, \"getRatio\": 1,"
+        " \"enableLookaside\": true, \"valSizeRange\": [100], \"valSizeRangeProbability\": [1]}}",
+        device.text);
     struct path config = folder_write_text(*state, "config.json", text);
     struct result result = launch(*state, WORDS("run", config.text, "--scale", "0.01"));
     assert_int_equal(result.status, 0);
@@ -115,7 +118,8 @@ static void run_leaves_alone_the_device_that_a_config_names(void **state)
 
 static void compare_reports_every_measure(void **state)
 {
-    json_t *report = launch_json(*state, WORDS("compare", "--keys", "5K", "--rounds", "2", "--slice", "5ms", "--json"));
+    json_t *report =
+        launch_json(*state, WORDS("compare", "--keys", "5K", "--rounds", "2", "--slice", "5ms", "--json"));
     json_t *measures = json_object_get(report, "measures");
     assert_int_equal(json_object_size(measures), 9);
     for (void *at = json_object_iter(measures); at; at = json_object_iter_next(measures, at))
@@ -135,7 +139,8 @@ static void the_demo_spills_to_flash_and_loses_nothing(void **state)
     json_decref(report);
 }
 
-/* hcbench reads its input only once the daemon serves, so a write of more than a pipe holds waits for that. */
+/* hcbench reads its input only once the daemon serves, so a write of more than a pipe holds waits for that.
+ */
 static void a_signal_leaves_nothing_behind(void **state)
 {
     static const int signals[] = {SIGINT, SIGTERM};
@@ -166,9 +171,10 @@ static void assert_only_first_requests_miss(const char *folder, const char *cons
 static void cloudphysics_misses_only_first_requests_with_or_without_a_restart(void **state)
 {
     struct path trace = data_path("traces/cloudphysics.oracleGeneral.bin");
-    assert_only_first_requests_miss(*state, WORDS("replay", trace.text, "--memory", "256M", "--flash-size", "3G", "--json"));
-    assert_only_first_requests_miss(*state, WORDS("replay", trace.text, "--memory", "256M", "--flash-size", "3G",
-                                                  "--restart-at", "50%", "--json"));
+    assert_only_first_requests_miss(
+        *state, WORDS("replay", trace.text, "--memory", "256M", "--flash-size", "3G", "--json"));
+    assert_only_first_requests_miss(*state, WORDS("replay", trace.text, "--memory", "256M", "--flash-size",
+                                                  "3G", "--restart-at", "50%", "--json"));
 }
 
 int main(int argc, char **argv)
@@ -189,6 +195,6 @@ int main(int argc, char **argv)
         FOLDER_TEST(cloudphysics_misses_only_first_requests_with_or_without_a_restart),
     };
     if (argc > 1 && strcmp(argv[1], "data") == 0)
-        return cmocka_run_group_tests(data_tests, NULL, NULL);
+        return data_available() ? cmocka_run_group_tests(data_tests, NULL, NULL) : EXIT_SKIPPED;
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

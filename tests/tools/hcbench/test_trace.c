@@ -59,8 +59,12 @@ static long count(struct path path)
 static void text_reads_alike_however_it_was_saved(void **state)
 {
     static const char *const texts[] = {
-        "a 10\nb\nc 0\n",       "a 10\nb\nc 0",  "\xef\xbb\xbf" "a 10\r\nb\r\nc 0\r\n",
-        "a\t10\rb\rc\t0\r",     "\n  a   10 \n\n\tb\t\nc 0\n \n",
+        "a 10\nb\nc 0\n",
+        "a 10\nb\nc 0",
+        "\xef\xbb\xbf"
+        "a 10\r\nb\r\nc 0\r\n",
+        "a\t10\rb\rc\t0\r",
+        "\n  a   10 \n\n\tb\t\nc 0\n \n",
     };
     for (size_t i = 0; i < sizeof texts / sizeof *texts; i++)
         assert_string_equal(list_text(state, texts[i]).text, "get a 10 0|get b - 0|get c 0 0|");
@@ -70,28 +74,39 @@ static void meta_columns_are_found_by_name(void **state)
 {
     static const char *const texts[] = {
         "key,op,size,op_count,key_size,ttl\nk,GET,0,2,3,0\nk,SET_LEASE,7,1,3,60\nlong,DELETE,0,1,2,0\n",
-        "TTL; Size ;x;\"Key\";op_count;OP;key_size\r\n0;0;;\"k\";2;get;3\r\n;;;;;;\r\n60;7;;k;;set;3\r\n;0;;long;1;delete;\r\n",
-        "key,op,size,op_count,key_size\nk,GET_LEASE,0,2,3\n\xef\xbb\xbfttl,op,key,size,key_size\n60,SET,k,7,3\n0,DELETE,long,0,0\n",
+        "TTL; Size "
+        ";x;\"Key\";op_count;OP;key_size\r\n0;0;;\"k\";2;get;3\r\n;;;;;;\r\n60;7;;k;;set;3\r\n;0;;long;1;"
+        "delete;\r\n",
+        "key,op,size,op_count,key_size\nk,GET_LEASE,0,2,3\n\xef\xbb\xbfttl,op,key,size,key_size\n60,SET,k,7,"
+        "3\n0,DELETE,long,0,0\n",
     };
     for (size_t i = 0; i < sizeof texts / sizeof *texts; i++)
-        assert_string_equal(list_text(state, texts[i]).text, "get k   - 0|get k   - 0|set k   7 60|remove long - 0|");
+        assert_string_equal(list_text(state, texts[i]).text,
+                            "get k   - 0|get k   - 0|set k   7 60|remove long - 0|");
 }
 
 static void twitter_keys_may_hold_commas(void **state)
 {
-    assert_string_equal(list_text(state, "0,a:b,c,5,9,1,gets,0\n1,n,1,2,7,INCR,30\n1,n,1,0,7,delete,0\n").text,
-                        "get a:b,c 9 0|set n 2 30|remove n - 0|");
+    assert_string_equal(
+        list_text(state, "0,a:b,c,5,9,1,gets,0\n1,n,1,2,7,INCR,30\n1,n,1,0,7,delete,0\n").text,
+        "get a:b,c 9 0|set n 2 30|remove n - 0|");
 }
 
 static void oracle_general_is_detected_and_must_be_whole(void **state)
 {
     /* Its first bytes are also those of UTF-16. */
-    static const char records[] = "\xff\xfe\0\0" "abcdefgh" "\0\1\0\0" "\2\0\0\0\0\0\0\0"
-                                  "\xff\xfe\0\0" "12345678" "\5\0\0\0" "\xff\xff\xff\xff\xff\xff\xff\xff";
+    static const char records[] = "\xff\xfe\0\0"
+                                  "abcdefgh"
+                                  "\0\1\0\0"
+                                  "\2\0\0\0\0\0\0\0"
+                                  "\xff\xfe\0\0"
+                                  "12345678"
+                                  "\5\0\0\0"
+                                  "\xff\xff\xff\xff\xff\xff\xff\xff";
     assert_string_equal(list(folder_write(*state, "t", records, 48), TRACE_DETECT).text,
                         "get abcdefgh 256 0|get 12345678 5 0|");
     assert_contains(list(folder_write(*state, "t", records, 40), TRACE_DETECT).text,
-                    "/t:record 2: the file ends after 16");
+                    "/t: record 2: the file ends after 16");
 }
 
 static void a_given_format_overrides_detection(void **state)
@@ -132,7 +147,10 @@ static void a_line_may_reach_the_limit_but_not_pass_it(void **state)
 
 static void zstd_is_streamed_across_frames_and_must_be_whole(void **state)
 {
-    enum { LINES = 100000, CAPACITY = 32 * LINES };
+    enum {
+        LINES = 100000,
+        CAPACITY = 32 * LINES
+    };
     char *text = test_malloc(CAPACITY);
     char *packed = test_malloc(CAPACITY);
     size_t size = 0;

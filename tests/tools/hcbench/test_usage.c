@@ -11,7 +11,8 @@ static void every_command_has_help_and_a_version(void **state)
         struct result help = launch(*state, WORDS(commands[i], "--help"));
         assert_int_equal(help.status, 0);
         assert_contains(help.output, "--json");
-        assert_string_equal(launch(*state, WORDS(commands[i], "--version")).output, "hcbench " HCD_VERSION "\n");
+        assert_string_equal(launch(*state, WORDS(commands[i], "--version")).output,
+                            "hcbench " HCD_VERSION "\n");
     }
 }
 
@@ -58,9 +59,11 @@ static void a_socket_with_no_daemon_exits_3(void **state)
 
 static void a_daemon_that_will_not_start_is_quoted(void **state)
 {
-    struct path program = folder_write_text(*state, "hcd", "#!/bin/sh\necho \"no room for $8\" >&2\nexit 9\n");
+    struct path program =
+        folder_write_text(*state, "hcd", "#!/bin/sh\necho \"no room for $8\" >&2\nexit 9\n");
     assert_int_equal(chmod(program.text, 0700), 0);
-    struct result result = launch(*state, WORDS("run", "--hcd", program.text, "--memory", "1 KiB", "--flash-size", "1M"));
+    struct result result =
+        launch(*state, WORDS("run", "--hcd", program.text, "--memory", "1 KiB", "--flash-size", "1M"));
     assert_int_equal(result.status, 4);
     assert_contains(result.errors, "hcd exited with status 9");
     assert_contains(result.errors, "no room for 1024");

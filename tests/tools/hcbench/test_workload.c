@@ -20,7 +20,9 @@ static void assert_share(unsigned count, double share)
 static void zipf_ranks_come_with_their_exact_probabilities(void **state)
 {
     (void)state;
-    enum { RANKS = 50 };
+    enum {
+        RANKS = 50
+    };
     static const double exponents[] = {0, 0.5, 0.99, 1, 2};
     for (size_t i = 0; i < sizeof exponents / sizeof *exponents; i++) {
         struct zipf zipf = zipf_make(RANKS, exponents[i]);
@@ -95,7 +97,8 @@ static struct cachebench load_example(const char *folder)
         "{\"cache_config\": {\"cacheSizeMB\": 1000, \"nvmCacheSizeMB\": 4000, \"allocator\": \"LRU\",\n"
         "                  \"nvmCachePaths\": [\"no//such\\\"device\"]},\n"
         " \"test_config\": {\"NUMKEYS\": 10000, \"numOps\": 500, \"numThreads\": 4, // each\n"
-        "   \"getRatio\": 6, \"setRatio\": 2, \"delRatio\": 1, \"loneGetRatio\": 1, \"enableLookaside\": true,\n"
+        "   \"getRatio\": 6, \"setRatio\": 2, \"delRatio\": 1, \"loneGetRatio\": 1, \"enableLookaside\": "
+        "true,\n"
         "   \"keySizeRange\": [8, 16], \"keySizeRangeProbability\": [1], \"popDistFile\": \"pop.json\",\n"
         "   \"valSizeRange\": [1, 500], \"valSizeRangeProbability\": [1, 3], \"opDelayNs\": 5}}");
     struct cachebench config;
@@ -184,7 +187,8 @@ static void a_bad_config_names_its_fault(void **state)
     };
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
         struct cachebench config;
-        assert_int_equal(cachebench_load(folder_write_text(*state, "c", cases[i][0]).text, 1, &config), -EBADMSG);
+        assert_int_equal(cachebench_load(folder_write_text(*state, "c", cases[i][0]).text, 1, &config),
+                         -EBADMSG);
         assert_contains(config.error, cases[i][1]);
         cachebench_free(&config);
     }

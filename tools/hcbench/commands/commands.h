@@ -8,7 +8,13 @@
 #define VERSION_LINE "hcbench " HCD_VERSION
 
 /* As hcctl's. */
-enum status { STATUS_SUCCESS, STATUS_CHECK_FAILED, STATUS_USAGE, STATUS_UNREACHABLE, STATUS_FAILURE };
+enum status {
+    STATUS_SUCCESS,
+    STATUS_CHECK_FAILED,
+    STATUS_USAGE,
+    STATUS_UNREACHABLE,
+    STATUS_FAILURE
+};
 
 static inline enum status status_of(int error, uint64_t wrong_values)
 {

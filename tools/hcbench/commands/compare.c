@@ -12,8 +12,20 @@
 #define STANDARD_KEYS 1000000
 
 enum trial_id {
-    HCD_GET, FLOOR_GET, LMDB_GET, MEMCACHED_GET, HCD_GET_TWO, FLOOR_GET_TWO,
-    HCD_HOT, HCD_HOT_TWO, FLOOR_HOT, FLOOR_HOT_TWO, HCD_SET, LMDB_SET, MEMCACHED_SET, TRIAL_COUNT
+    HCD_GET,
+    FLOOR_GET,
+    LMDB_GET,
+    MEMCACHED_GET,
+    HCD_GET_TWO,
+    FLOOR_GET_TWO,
+    HCD_HOT,
+    HCD_HOT_TWO,
+    FLOOR_HOT,
+    FLOOR_HOT_TWO,
+    HCD_SET,
+    LMDB_SET,
+    MEMCACHED_SET,
+    TRIAL_COUNT
 };
 
 static const struct trial trials[TRIAL_COUNT] = {
@@ -68,9 +80,12 @@ struct comparison {
 
 static const struct option_spec specs[] = {
     {"--measure", "NAME,...", "take only these measures; may be repeated", FIELD(names), OPTION_LIST, 0, 0},
-    {"--rounds", "N", "rounds to take the medians of (default 7)", FIELD(rounds), OPTION_COUNT, 1, MAX_ROUNDS},
-    {"--slice", "TIME", "each trial's time in a round (default 400ms)", FIELD(contest.slice), OPTION_DURATION, 0.001, 60},
-    {"--keys", "N", "(default 1M, which the targets are for)", FIELD(contest.keys), OPTION_COUNT, 1, CONTEST_MAX_KEYS},
+    {"--rounds", "N", "rounds to take the medians of (default 7)", FIELD(rounds), OPTION_COUNT, 1,
+     MAX_ROUNDS},
+    {"--slice", "TIME", "each trial's time in a round (default 400ms)", FIELD(contest.slice), OPTION_DURATION,
+     0.001, 60},
+    {"--keys", "N", "(default 1M, which the targets are for)", FIELD(contest.keys), OPTION_COUNT, 1,
+     CONTEST_MAX_KEYS},
     {"--seed", "N", "of the request sequence (default 1)", FIELD(contest.seed), OPTION_COUNT, 0, 0x1p64},
     {0},
 };
@@ -173,8 +188,8 @@ static json_t *trial_json(const struct comparison *comparison, enum trial_id id)
     for (size_t round = 0; round < comparison->rounds; round++)
         json_array_append_new(rounds, json_real(comparison->rates[id][round]));
     return json_pack("{ss ss si sf so}", "peer", trials[id].peer->name, "task", task_names[trials[id].task],
-                     "processes", (int)trials[id].processes, "median_per_second", spread_of(comparison, id).median,
-                     "rounds", rounds);
+                     "processes", (int)trials[id].processes, "median_per_second",
+                     spread_of(comparison, id).median, "rounds", rounds);
 }
 
 static json_t *measure_json(const struct comparison *comparison, size_t index)
@@ -185,7 +200,8 @@ static json_t *measure_json(const struct comparison *comparison, size_t index)
     double ratio = ratio_of(comparison, measure);
     if (measure->target == 0)
         return json_pack("{sf}", "ratio", ratio);
-    return json_pack("{sf sf sb}", "ratio", ratio, "target", measure->target, "met", ratio >= measure->target);
+    return json_pack("{sf sf sb}", "ratio", ratio, "target", measure->target, "met",
+                     ratio >= measure->target);
 }
 
 static int report_json(const struct comparison *comparison)
@@ -198,9 +214,10 @@ static int report_json(const struct comparison *comparison)
     for (size_t i = 0; i < MEASURE_COUNT; i++)
         if (comparison->chosen[i])
             json_object_set_new(ratios, measures[i].name, measure_json(comparison, i));
-    return output_json("compare", json_pack("{sI si si sf sf so so}", "keys", (json_int_t)comparison->contest.keys,
-                                            "key_size", PEER_KEY_SIZE, "value_size", PEER_VALUE_SIZE, "exponent",
-                                            CONTEST_EXPONENT, "slice_seconds", (double)comparison->contest.slice / SECOND,
+    return output_json("compare", json_pack("{sI si si sf sf so so}", "keys",
+                                            (json_int_t)comparison->contest.keys, "key_size", PEER_KEY_SIZE,
+                                            "value_size", PEER_VALUE_SIZE, "exponent", CONTEST_EXPONENT,
+                                            "slice_seconds", (double)comparison->contest.slice / SECOND,
                                             "trials", timed, "measures", ratios));
 }
 
@@ -238,9 +255,11 @@ static void choose_listed(struct comparison *comparison, const char *list)
 
 static void describe(char *text, size_t capacity)
 {
-    size_t size = (size_t)snprintf(text, capacity, "Measures hcd's speed beside its peers, in about a minute.\n\nMeasures:");
+    size_t size = (size_t)snprintf(text, capacity,
+                                   "Measures hcd's speed beside its peers, in about a minute.\n\nMeasures:");
     for (size_t i = 0; i < MEASURE_COUNT && size < capacity; i++)
-        size += (size_t)snprintf(text + size, capacity - size, "\n  %-22s %s", measures[i].name, measures[i].description);
+        size += (size_t)snprintf(text + size, capacity - size, "\n  %-22s %s", measures[i].name,
+                                 measures[i].description);
 }
 
 static bool parse(struct comparison *comparison, int argc, char **argv)

@@ -31,7 +31,8 @@ struct demo {
 
 static const struct option_spec specs[] = {
     {"--processes", "N", "client processes (default 4)", FIELD(processes), OPTION_COUNT, 1, MAX_WORKERS},
-    {"--duration", "TIME", "of each spell of reading (default 3s)", FIELD(duration), OPTION_DURATION, 0.001, 1e9},
+    {"--duration", "TIME", "of each spell of reading (default 3s)", FIELD(duration), OPTION_DURATION, 0.001,
+     1e9},
     {0},
 };
 
@@ -50,7 +51,8 @@ __attribute__((format(printf, 2, 3))) static void narrate(const struct demo *dem
 static int describe_workload(struct demo *demo)
 {
     struct workload *workload = &demo->workload;
-    *workload = (struct workload){.keys = demo->daemon.memory * DATA_PER_MEMORY / VALUE_SIZE + 1, .exponent = EXPONENT};
+    *workload = (struct workload){.keys = demo->daemon.memory * DATA_PER_MEMORY / VALUE_SIZE + 1,
+                                  .exponent = EXPONENT};
     if (distribution_add(&workload->key_sizes, KEY_SIZE, KEY_SIZE, 1) ||
         distribution_add(&workload->value_sizes, VALUE_SIZE, VALUE_SIZE, 1) ||
         distribution_add(&workload->actions, ACTION_GET, ACTION_GET, 1))
@@ -68,7 +70,8 @@ static int start_cache(struct demo *demo)
 
 static int write_values(struct demo *demo)
 {
-    narrate(demo, "\n2. Between them they write %s values, %s in all. What DRAM cannot hold spills to flash.\n",
+    narrate(demo,
+            "\n2. Between them they write %s values, %s in all. What DRAM cannot hold spills to flash.\n",
             show_count(demo->workload.keys).text, show_size(demo->workload.keys * VALUE_SIZE).text);
     int error = load_preload(demo->rig.load, &demo->written);
     if (!error)
@@ -97,7 +100,8 @@ static int read_values(struct demo *demo, struct tally *tally)
 
 static int read_before(struct demo *demo)
 {
-    narrate(demo, "\n3. Each reads what they all wrote, some keys far more than others, and checks every byte.\n");
+    narrate(demo,
+            "\n3. Each reads what they all wrote, some keys far more than others, and checks every byte.\n");
     return read_values(demo, &demo->before);
 }
 
@@ -124,9 +128,10 @@ static int report(struct demo *demo)
     tally_merge(&demo->whole, &demo->before);
     tally_merge(&demo->whole, &demo->after);
     if (demo->json)
-        return output_json("demo", json_pack("{sI so so sf so}", "processes", (json_int_t)demo->processes, "write",
-                                             tally_json(&demo->written), "before", tally_json(&demo->before),
-                                             "restart_seconds", demo->restart_seconds, "after", tally_json(&demo->after)));
+        return output_json("demo", json_pack("{sI so so sf so}", "processes", (json_int_t)demo->processes,
+                                             "write", tally_json(&demo->written), "before",
+                                             tally_json(&demo->before), "restart_seconds",
+                                             demo->restart_seconds, "after", tally_json(&demo->after)));
     printf("\n6. The daemon is stopped, and its files and shared memory are removed.\n\n");
     tally_print_hits(&demo->before, "Before restart");
     tally_print_hits(&demo->after, "After restart");
@@ -143,7 +148,8 @@ static void parse(struct demo *demo, int argc, char **argv)
     };
     struct command_line line = {
         .usage = "demo [OPTION]...",
-        .description = "Shows processes sharing a cache that spills to flash and keeps its contents over a restart.",
+        .description =
+            "Shows processes sharing a cache that spills to flash and keeps its contents over a restart.",
         .groups = groups,
         .group_count = sizeof groups / sizeof *groups,
     };

@@ -34,11 +34,14 @@ struct replay {
 #define FIELD(name) offsetof(struct replay, name)
 
 static const struct option_spec specs[] = {
-    {"--format", "NAME", "text, oracleGeneral, meta or twitter (default: detect)", FIELD(format_name), OPTION_TEXT, 0, 0},
+    {"--format", "NAME", "text, oracleGeneral, meta or twitter (default: detect)", FIELD(format_name),
+     OPTION_TEXT, 0, 0},
     {"--processes", "N", "client processes (default 2)", FIELD(processes), OPTION_COUNT, 1, MAX_WORKERS},
-    {"--value-size", "SIZE", "for text lines without a size (default 100)", FIELD(value_size), OPTION_SIZE, 0, UINT32_MAX},
+    {"--value-size", "SIZE", "for text lines without a size (default 100)", FIELD(value_size), OPTION_SIZE, 0,
+     UINT32_MAX},
     {"--operations", "N", "stop after N requests", FIELD(limit), OPTION_COUNT, 1, 1e18},
-    {"--restart-at", "N|P%", "restart the private daemon after N requests, or P% of them", FIELD(restart_text), OPTION_TEXT, 0, 0},
+    {"--restart-at", "N|P%", "restart the private daemon after N requests, or P% of them",
+     FIELD(restart_text), OPTION_TEXT, 0, 0},
     {0},
 };
 
@@ -125,7 +128,8 @@ static int measure(struct replay *replay)
     tally_merge(&replay->whole, &replay->before);
     tally_merge(&replay->whole, &replay->after);
     if (!error && replay->restart_at && !replay->restarted)
-        complain(0, "there was no restart: the trace ended after %s requests", show_count(replay->position).text);
+        complain(0, "there was no restart: the trace ended after %s requests",
+                 show_count(replay->position).text);
     return rig_stop(&replay->rig, error);
 }
 
@@ -156,7 +160,8 @@ static int report_text(const struct replay *replay)
 
 static void parse_restart(struct replay *replay)
 {
-    static const struct option_spec count = {.name = "--restart-at", .type = OPTION_COUNT, .least = 1, .most = 1e18};
+    static const struct option_spec count = {
+        .name = "--restart-at", .type = OPTION_COUNT, .least = 1, .most = 1e18};
     static const struct option_spec percent = {
         .name = "the percentage of --restart-at", .type = OPTION_NUMBER, .least = 0.001, .most = 99.999};
     if (replay->daemon.socket_path)
@@ -182,7 +187,8 @@ static int check_paths(const struct replay *replay)
         if (strcmp(path, "-") != 0 && (stat(path, &status) < 0 || access(path, R_OK) < 0))
             return complain(-errno, "cannot open %s: %s", path, strerror(errno));
         if (replay->restart_percent > 0 && !S_ISREG(status.st_mode))
-            usage_error("a percentage in --restart-at needs files that can be read twice; give a number of requests");
+            usage_error(
+                "a percentage in --restart-at needs files that can be read twice; give a number of requests");
     }
     return 0;
 }
@@ -197,8 +203,9 @@ static bool parse(struct replay *replay, int argc, char **argv)
     };
     struct command_line line = {
         .usage = "replay [OPTION]... FILE...",
-        .description = "Replays the traces in order, setting each key that misses and checking every hit's bytes.\n"
-                       "A FILE may be zstd-compressed, or - for standard input.",
+        .description =
+            "Replays the traces in order, setting each key that misses and checking every hit's bytes.\n"
+            "A FILE may be zstd-compressed, or - for standard input.",
         .groups = groups,
         .group_count = sizeof groups / sizeof *groups,
         .most_operands = argc,

@@ -33,8 +33,10 @@ struct run {
 #define FIELD(name) offsetof(struct run, name)
 
 static const struct option_spec run_specs[] = {
-    {"--processes", "N", "client processes (default 2, or numThreads up to the CPUs)", FIELD(processes), OPTION_COUNT, 1, MAX_WORKERS},
-    {"--operations", "N", "requests in all (default 10M, or the configuration's)", FIELD(operations), OPTION_COUNT, 1, 1e18},
+    {"--processes", "N", "client processes (default 2, or numThreads up to the CPUs)", FIELD(processes),
+     OPTION_COUNT, 1, MAX_WORKERS},
+    {"--operations", "N", "requests in all (default 10M, or the configuration's)", FIELD(operations),
+     OPTION_COUNT, 1, 1e18},
     {"--duration", "TIME", "stop after this long", FIELD(duration), OPTION_DURATION, 0.001, 1e9},
     {"--seed", "N", "of the random requests (default 1)", FIELD(seed), OPTION_COUNT, 0, 0x1p63 - 1024},
     {"--preload", NULL, "set every key before measuring", FIELD(preload), OPTION_FLAG, 0, 0},
@@ -45,17 +47,21 @@ static const struct option_spec zipf_specs[] = {
     {"--keys", "N", "distinct keys (default 1M)", FIELD(keys), OPTION_COUNT, 1, WORKLOAD_MAX_KEYS},
     {"--key-size", "SIZE[-SIZE]", "(default 16)", FIELD(key_size), OPTION_RANGE, 1, HC_MAX_KEY_SIZE},
     {"--value-size", "SIZE[-SIZE]", "(default 100)", FIELD(value_size), OPTION_RANGE, 0, UINT32_MAX},
-    {"--exponent", "X", "of the Zipf curve; 0 is uniform (default 0.99)", FIELD(exponent), OPTION_NUMBER, 0, 10},
+    {"--exponent", "X", "of the Zipf curve; 0 is uniform (default 0.99)", FIELD(exponent), OPTION_NUMBER, 0,
+     10},
     {"--reads", "PERCENT", "share of gets (default: the rest)", FIELD(reads), OPTION_NUMBER, 0, 100},
-    {"--writes", "PERCENT", "share of sets (default 0, or the rest after --reads)", FIELD(writes), OPTION_NUMBER, 0, 100},
+    {"--writes", "PERCENT", "share of sets (default 0, or the rest after --reads)", FIELD(writes),
+     OPTION_NUMBER, 0, 100},
     {"--removes", "PERCENT", "share of removals (default 0)", FIELD(removes), OPTION_NUMBER, 0, 100},
     {"--no-look-aside", NULL, "do not set a key after a miss", FIELD(no_look_aside), OPTION_FLAG, 0, 0},
-    {"--ttl", "TIME", "of every value, in whole seconds (default: none)", FIELD(ttl), OPTION_DURATION, 0, UINT32_MAX},
+    {"--ttl", "TIME", "of every value, in whole seconds (default: none)", FIELD(ttl), OPTION_DURATION, 0,
+     UINT32_MAX},
     {0},
 };
 
 static const struct option_spec config_specs[] = {
-    {"--scale", "FACTOR", "multiply keys, operations, memory and flash (default 1)", FIELD(scale), OPTION_NUMBER, 1e-12, 1000},
+    {"--scale", "FACTOR", "multiply keys, operations, memory and flash (default 1)", FIELD(scale),
+     OPTION_NUMBER, 1e-12, 1000},
     {0},
 };
 
@@ -89,8 +95,10 @@ static int add_range(struct distribution *to, struct size_range range)
 static int describe_zipf(struct run *run)
 {
     struct workload *workload = &run->config.workload;
-    *workload = (struct workload){.keys = run->keys, .exponent = run->exponent, .look_aside = !run->no_look_aside};
-    if (add_range(&workload->key_sizes, run->key_size) || add_range(&workload->value_sizes, run->value_size) ||
+    *workload =
+        (struct workload){.keys = run->keys, .exponent = run->exponent, .look_aside = !run->no_look_aside};
+    if (add_range(&workload->key_sizes, run->key_size) ||
+        add_range(&workload->value_sizes, run->value_size) ||
         add_range(&workload->ttls, (struct size_range){run->ttl / SECOND, run->ttl / SECOND}) ||
         distribution_add(&workload->actions, ACTION_GET, ACTION_GET, run->reads) ||
         distribution_add(&workload->actions, ACTION_SET, ACTION_SET, run->writes) ||
@@ -158,7 +166,8 @@ static void print_plan(const struct run *run)
     for (size_t i = 0; i < json_array_size(run->config.ignored); i++) {
         if (i % 3 == 0)
             printf("%s\n%-16s", i ? "," : "", i ? "" : "Ignored");
-        printf("%s%s", i % 3 ? ", " : "", show_text(json_string_value(json_array_get(run->config.ignored, i))).text);
+        printf("%s%s", i % 3 ? ", " : "",
+               show_text(json_string_value(json_array_get(run->config.ignored, i))).text);
     }
     printf("\n%-16s%s\n", "Processes", show_count(run->processes).text);
     fflush(stdout);
@@ -185,8 +194,9 @@ static int report_json(const struct run *run)
     json_object_set_new(report, "preload", run->preload ? tally_json(&run->preloaded) : json_null());
     if (run->config_path)
         json_object_set_new(report, "config",
-                            json_pack("{sf sI sI sO}", "scale", run->scale, "memory", (json_int_t)run->daemon.memory,
-                                      "flash_size", (json_int_t)run->daemon.flash_size, "ignored", run->config.ignored));
+                            json_pack("{sf sI sI sO}", "scale", run->scale, "memory",
+                                      (json_int_t)run->daemon.memory, "flash_size",
+                                      (json_int_t)run->daemon.flash_size, "ignored", run->config.ignored));
     return output_json("run", report);
 }
 
@@ -201,7 +211,10 @@ static int report_text(const struct run *run)
 
 static bool parse(struct run *run, int argc, char **argv)
 {
-    enum { GROUP_ZIPF = 1, GROUP_CONFIG };
+    enum {
+        GROUP_ZIPF = 1,
+        GROUP_CONFIG
+    };
     struct option_group groups[] = {
         {"Run", run_specs, run, NULL},
         [GROUP_ZIPF] = {"Zipf workload", zipf_specs, run, NULL},
@@ -221,7 +234,8 @@ static bool parse(struct run *run, int argc, char **argv)
     daemon_options_check(&run->daemon);
     run->config_path = line.operand_count ? line.operands[0] : NULL;
     if (run->config_path && groups[GROUP_ZIPF].given)
-        usage_error("%s describes a Zipf workload, so it cannot go with a configuration", groups[GROUP_ZIPF].given);
+        usage_error("%s describes a Zipf workload, so it cannot go with a configuration",
+                    groups[GROUP_ZIPF].given);
     if (!run->config_path && groups[GROUP_CONFIG].given)
         usage_error("%s needs a cachebench configuration", groups[GROUP_CONFIG].given);
     check_zipf(run);
@@ -230,8 +244,14 @@ static bool parse(struct run *run, int argc, char **argv)
 
 enum status command_run(int argc, char **argv)
 {
-    struct run run = {.seed = 1, .keys = 1000000, .key_size = {16, 16}, .value_size = {100, 100},
-                      .exponent = 0.99, .reads = UNSET, .writes = UNSET, .scale = 1};
+    struct run run = {.seed = 1,
+                      .keys = 1000000,
+                      .key_size = {16, 16},
+                      .value_size = {100, 100},
+                      .exponent = 0.99,
+                      .reads = UNSET,
+                      .writes = UNSET,
+                      .scale = 1};
     bool json = parse(&run, argc, argv);
     int error = run.config_path ? describe_config(&run) : describe_zipf(&run);
     if (!error && !json)

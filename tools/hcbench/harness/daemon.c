@@ -26,21 +26,25 @@
 #define FIELD(name) offsetof(struct daemon_options, name)
 
 const struct option_spec daemon_program_specs[] = {
-    {"--hcd", "PATH", "the program (default: beside hcbench, or on $PATH)", FIELD(program), OPTION_TEXT, 0, 0},
+    {"--hcd", "PATH", "the program (default: beside hcbench, or on $PATH)", FIELD(program), OPTION_TEXT, 0,
+     0},
     {"--policy", "NAME", "its eviction policy", FIELD(policy), OPTION_TEXT, 0, 0},
-    {"--hcd-arg", "WORD", "add a word to its command line; may be repeated", FIELD(arguments), OPTION_LIST, 0, 0},
+    {"--hcd-arg", "WORD", "add a word to its command line; may be repeated", FIELD(arguments), OPTION_LIST, 0,
+     0},
     {0},
 };
 
 const struct option_spec daemon_size_specs[] = {
     {"--memory", "SIZE", "its DRAM", FIELD(memory), OPTION_SIZE, 1, LARGEST_SIZE},
-    {"--flash-size", "SIZE", "its flash, in a temporary file on disk", FIELD(flash_size), OPTION_SIZE, 1, LARGEST_SIZE},
+    {"--flash-size", "SIZE", "its flash, in a temporary file on disk", FIELD(flash_size), OPTION_SIZE, 1,
+     LARGEST_SIZE},
     {"--flash", "PATH", "use this file or device for flash instead", FIELD(flash_path), OPTION_TEXT, 0, 0},
     {0},
 };
 
 const struct option_spec daemon_socket_specs[] = {
-    {"--socket", "PATH", "use the daemon at PATH, and write into its cache", FIELD(socket_path), OPTION_TEXT, 0, 0},
+    {"--socket", "PATH", "use the daemon at PATH, and write into its cache", FIELD(socket_path), OPTION_TEXT,
+     0, 0},
     {0},
 };
 
@@ -114,7 +118,8 @@ static int prepare_flash(struct daemon *daemon)
         return error;
     struct statvfs disk;
     if (statvfs(daemon->flash_folder.path, &disk) == 0 && options->flash_size / disk.f_frsize > disk.f_bavail)
-        return complain(-ENOSPC, "cannot fit %s of flash in %s, which has %s free; ask for less, or set $TMPDIR",
+        return complain(-ENOSPC,
+                        "cannot fit %s of flash in %s, which has %s free; ask for less, or set $TMPDIR",
                         show_size(options->flash_size).text, daemon->flash_folder.path,
                         show_size((uint64_t)disk.f_bavail * disk.f_frsize).text);
     snprintf(daemon->flash_path, sizeof daemon->flash_path, "%s/flash", daemon->flash_folder.path);

@@ -23,9 +23,18 @@ extern const struct option_spec daemon_program_specs[]; /* --hcd, --policy, --hc
 extern const struct option_spec daemon_size_specs[];    /* --memory, --flash-size, --flash */
 extern const struct option_spec daemon_socket_specs[];  /* --socket */
 
-#define DAEMON_PROGRAM_GROUP(options) {"Private daemon", daemon_program_specs, (options), NULL}
-#define DAEMON_SIZE_GROUP(options) {"Size of the private daemon", daemon_size_specs, (options), NULL}
-#define DAEMON_SOCKET_GROUP(options) {"Running daemon", daemon_socket_specs, (options), NULL}
+#define DAEMON_PROGRAM_GROUP(options)                           \
+    {                                                           \
+        "Private daemon", daemon_program_specs, (options), NULL \
+    }
+#define DAEMON_SIZE_GROUP(options)                                       \
+    {                                                                    \
+        "Size of the private daemon", daemon_size_specs, (options), NULL \
+    }
+#define DAEMON_SOCKET_GROUP(options)                           \
+    {                                                          \
+        "Running daemon", daemon_socket_specs, (options), NULL \
+    }
 
 /* Exits with a usage error if the options contradict each other. */
 void daemon_options_check(const struct daemon_options *options);

@@ -113,7 +113,8 @@ static void execute_get(struct driver *driver, const struct trace_request *reque
     } else if (error) {
         count_failure(driver, error);
     } else {
-        count_outcome(driver, hc_handle_tier(handle) == HC_TIER_FLASH ? OUTCOME_FLASH_HIT : OUTCOME_DRAM_HIT, start);
+        count_outcome(driver, hc_handle_tier(handle) == HC_TIER_FLASH ? OUTCOME_FLASH_HIT : OUTCOME_DRAM_HIT,
+                      start);
         /* By its own size, not the request's: a key's size may change within a trace. */
         if (!value_matches(request->key, request->key_size, hc_handle_data(handle), hc_handle_size(handle)))
             driver->tally->failures[FAILURE_WRONG_VALUE]++;

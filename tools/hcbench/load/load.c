@@ -16,7 +16,12 @@
 #define REQUESTS_PER_CLOCK_CHECK 64
 #define REQUESTS_PER_PROGRESS 1024
 
-enum order_kind { ORDER_REQUEST, ORDER_PRELOAD, ORDER_GENERATE, ORDER_REPLY };
+enum order_kind {
+    ORDER_REQUEST,
+    ORDER_PRELOAD,
+    ORDER_GENERATE,
+    ORDER_REPLY
+};
 
 struct order {
     enum order_kind kind;
@@ -125,7 +130,8 @@ static int serve(struct worker *worker, unsigned index, void *shared, void *cont
     return error;
 }
 
-int load_start(const char *socket_path, unsigned processes, const struct workload *workload, struct load **out)
+int load_start(const char *socket_path, unsigned processes, const struct workload *workload,
+               struct load **out)
 {
     /* Tried here first, so that a wrong socket gets one complaint and not one from each process. */
     hc_client *probe;
@@ -138,7 +144,8 @@ int load_start(const char *socket_path, unsigned processes, const struct workloa
     if (!load)
         return complain(-ENOMEM, "out of memory");
     *load = (struct load){.socket_path = socket_path, .workload = workload, .processes = processes};
-    struct workers_plan plan = {.count = processes, .shared_size = sizeof(struct shared), .body = serve, .context = load};
+    struct workers_plan plan = {
+        .count = processes, .shared_size = sizeof(struct shared), .body = serve, .context = load};
     error = workers_start(&plan, &load->workers);
     if (!error)
         error = workers_wait(load->workers, processes, NULL);
@@ -191,7 +198,8 @@ static int send_to_all(struct load *load, enum order_kind kind)
 int load_send(struct load *load, const struct trace_request *request)
 {
     /* Seeded apart from the cache's own hash, so that a process's keys spread over the whole index. */
-    unsigned index = (unsigned)(XXH3_64bits_withSeed(request->key, request->key_size, RANDOM_STEP) % load->processes);
+    unsigned index =
+        (unsigned)(XXH3_64bits_withSeed(request->key, request->key_size, RANDOM_STEP) % load->processes);
     int error = send_order(load, index, &(struct order){.kind = ORDER_REQUEST, .request = *request});
     if (++load->sent % REQUESTS_PER_PROGRESS == 0)
         show_progress(load);
@@ -229,7 +237,8 @@ int load_preload(struct load *load, struct tally *tally)
 int load_generate(struct load *load, uint64_t requests, uint64_t nanoseconds, struct tally *tally)
 {
     load->expected = requests;
-    struct order order = {.kind = ORDER_GENERATE, .limit.deadline = nanoseconds ? clock_now() + nanoseconds : 0};
+    struct order order = {.kind = ORDER_GENERATE,
+                          .limit.deadline = nanoseconds ? clock_now() + nanoseconds : 0};
     int error = 0;
     for (unsigned i = 0; i < load->processes && !error; i++) {
         uint64_t share = requests / load->processes + (i < requests % load->processes);

@@ -11,7 +11,8 @@
 struct load;
 
 /* Returns once all have attached. `workload` may be NULL if requests come only from load_send(). */
-int load_start(const char *socket_path, unsigned processes, const struct workload *workload, struct load **out);
+int load_start(const char *socket_path, unsigned processes, const struct workload *workload,
+               struct load **out);
 
 /* NULL is fine. */
 void load_stop(struct load *load);

@@ -10,8 +10,10 @@ struct name {
 };
 
 static const struct name outcome_names[OUTCOME_COUNT] = {
-    [OUTCOME_DRAM_HIT] = {"dram_hit", "DRAM hit"}, [OUTCOME_FLASH_HIT] = {"flash_hit", "flash hit"},
-    [OUTCOME_MISS] = {"miss", "miss"},             [OUTCOME_SET] = {"set", "set"},
+    [OUTCOME_DRAM_HIT] = {"dram_hit", "DRAM hit"},
+    [OUTCOME_FLASH_HIT] = {"flash_hit", "flash hit"},
+    [OUTCOME_MISS] = {"miss", "miss"},
+    [OUTCOME_SET] = {"set", "set"},
     [OUTCOME_REMOVE] = {"remove", "remove"},
 };
 
@@ -47,7 +49,8 @@ void tally_merge(struct tally *into, const struct tally *from)
 
 uint64_t tally_gets(const struct tally *tally)
 {
-    return tally->outcomes[OUTCOME_DRAM_HIT] + tally->outcomes[OUTCOME_FLASH_HIT] + tally->outcomes[OUTCOME_MISS];
+    return tally->outcomes[OUTCOME_DRAM_HIT] + tally->outcomes[OUTCOME_FLASH_HIT] +
+           tally->outcomes[OUTCOME_MISS];
 }
 
 double tally_share(const struct tally *tally, enum outcome outcome)
@@ -142,9 +145,10 @@ json_t *tally_json(const struct tally *tally)
     for (int i = 0; i < FAILURE_COUNT; i++)
         json_object_set_new(failures, failure_names[i].json, json_integer((json_int_t)tally->failures[i]));
 
-    json_t *ratios = json_pack("{sf sf sf}", "total", hit_ratio(tally), "dram",
-                               tally_share(tally, OUTCOME_DRAM_HIT), "flash", tally_share(tally, OUTCOME_FLASH_HIT));
-    return json_pack("{sI sf sf so so so so}", "requests", (json_int_t)tally->requests, "seconds", tally->seconds,
-                     "requests_per_second", request_rate(tally), "hit_ratio", ratios, "calls", calls, "failures",
-                     failures, "latency_ns", latencies);
+    json_t *ratios =
+        json_pack("{sf sf sf}", "total", hit_ratio(tally), "dram", tally_share(tally, OUTCOME_DRAM_HIT),
+                  "flash", tally_share(tally, OUTCOME_FLASH_HIT));
+    return json_pack("{sI sf sf so so so so}", "requests", (json_int_t)tally->requests, "seconds",
+                     tally->seconds, "requests_per_second", request_rate(tally), "hit_ratio", ratios, "calls",
+                     calls, "failures", failures, "latency_ns", latencies);
 }

@@ -7,7 +7,14 @@
 #include <jansson.h>
 
 /* How a call to the library ended. */
-enum outcome { OUTCOME_DRAM_HIT, OUTCOME_FLASH_HIT, OUTCOME_MISS, OUTCOME_SET, OUTCOME_REMOVE, OUTCOME_COUNT };
+enum outcome {
+    OUTCOME_DRAM_HIT,
+    OUTCOME_FLASH_HIT,
+    OUTCOME_MISS,
+    OUTCOME_SET,
+    OUTCOME_REMOVE,
+    OUTCOME_COUNT
+};
 
 enum failure {
     FAILURE_WRONG_VALUE,

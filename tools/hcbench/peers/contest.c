@@ -36,7 +36,12 @@ struct contest {
     struct workers *workers;
 };
 
-enum order_kind { ORDER_ATTACH, ORDER_FILL, ORDER_TOUCH, ORDER_TIME };
+enum order_kind {
+    ORDER_ATTACH,
+    ORDER_FILL,
+    ORDER_TOUCH,
+    ORDER_TIME
+};
 
 struct order {
     enum order_kind kind;
@@ -119,7 +124,8 @@ static int fill(struct runner *runner, struct store *store)
         keys = store->memory / PEER_VALUE_SIZE;
     int error = 0;
     for (uint64_t first = 0; first < keys && !error; first += BATCH)
-        error = (peer->fill ? peer->fill : peer->set)(store->state, runner->batch, make_batch(runner, first, keys));
+        error = (peer->fill ? peer->fill : peer->set)(store->state, runner->batch,
+                                                      make_batch(runner, first, keys));
     store->next_new_key = keys;
     return error;
 }
@@ -187,7 +193,8 @@ static int obey(struct runner *runner, const struct order *order, double *rate)
 static int serve(struct worker *worker, unsigned index, void *rate, void *context)
 {
     struct contest *contest = context;
-    struct runner runner = {.contest = contest, .position = contest->sequence_size / CONTEST_PROCESSES * index};
+    struct runner runner = {.contest = contest,
+                            .position = contest->sequence_size / CONTEST_PROCESSES * index};
     struct order order;
     while (worker_receive(worker, &order, sizeof order)) {
         int error = obey(&runner, &order, rate);

@@ -103,7 +103,8 @@ static void stop(void *state)
 }
 
 /* A full bucket overflows into the next. The table is at most half full, so an empty slot always comes. */
-__attribute__((noinline)) static const struct item *find(const struct table *table, const void *key, size_t key_size)
+__attribute__((noinline)) static const struct item *find(const struct table *table, const void *key,
+                                                         size_t key_size)
 {
     uint64_t hash = XXH3_64bits(key, key_size);
     uint32_t tag = (uint32_t)(hash >> 32);

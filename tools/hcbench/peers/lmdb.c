@@ -40,7 +40,8 @@ static void stop(void *context)
 static int attach(void *context)
 {
     struct state *state = context;
-    if (check(mdb_env_create(&state->environment)) || check(mdb_env_set_mapsize(state->environment, MAP_SIZE)) ||
+    if (check(mdb_env_create(&state->environment)) ||
+        check(mdb_env_set_mapsize(state->environment, MAP_SIZE)) ||
         check(mdb_env_open(state->environment, state->folder.path, FLAGS, 0600)) ||
         check(mdb_txn_begin(state->environment, NULL, MDB_RDONLY, &state->reader)) ||
         check(mdb_dbi_open(state->reader, NULL, 0, &state->database)))

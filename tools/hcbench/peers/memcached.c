@@ -85,10 +85,12 @@ static int start(void *context, const struct peer_setup *setup)
     snprintf(state->address.sun_path, sizeof state->address.sun_path, "%.100s/socket", state->folder.path);
     snprintf(log_path, sizeof log_path, "%s/log", state->folder.path);
     snprintf(megabytes, sizeof megabytes, "%" PRIu64, setup->memory >> 20);
-    /* A hash table that never has to grow; one thread for the one client; no CAS field. Only root heeds -u. */
+    /* A hash table that never has to grow; one thread for the one client; no CAS field. Only root heeds -u.
+     */
     snprintf(options, sizeof options, "hashpower=%d", 64 - __builtin_clzll(setup->memory / PEER_VALUE_SIZE));
-    const char *arguments[] = {program, "-s", state->address.sun_path, "-m", megabytes, "-o", options,
-                               "-t",    "1",  "-C", "-u", "root", NULL};
+    const char *arguments[] = {
+        program, "-s", state->address.sun_path, "-m", megabytes, "-o", options, "-t", "1", "-C", "-u",
+        "root",  NULL};
     error = process_spawn(arguments, log_path, &state->process);
     return error ? error : await_socket(state, log_path);
 }
@@ -110,7 +112,8 @@ static int attach(void *context)
 }
 
 /* Returns the size of the reply, which is whole once it ends in CRLF, or for a hit in END. */
-static ssize_t exchange(const struct state *state, const char *request, const char *end, char reply[LONGEST_MESSAGE])
+static ssize_t exchange(const struct state *state, const char *request, const char *end,
+                        char reply[LONGEST_MESSAGE])
 {
     if (send(state->connection, request, (size_t)(end - request), 0) != end - request)
         return complain(-EPIPE, "cannot write to memcached");
@@ -120,7 +123,8 @@ static ssize_t exchange(const struct state *state, const char *request, const ch
         if (part <= 0)
             return complain(-EPIPE, "cannot read memcached's reply");
         size += (size_t)part;
-    } while (reply[size - 1] != '\n' || (size < HIT_SIZE && memcmp(reply, "VALUE", size < 5 ? size : 5) == 0));
+    } while (reply[size - 1] != '\n' ||
+             (size < HIT_SIZE && memcmp(reply, "VALUE", size < 5 ? size : 5) == 0));
     return (ssize_t)size;
 }
 

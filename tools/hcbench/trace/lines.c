@@ -221,7 +221,8 @@ int trace_parse_meta(struct trace *trace, char *line)
         return trace_reject(trace, "the row has more than %d fields", MAX_FIELDS);
 
     /* Joined files repeat the header, perhaps in another order. */
-    bool is_request = trace->column_count == row.count && find_verb(meta_verbs, meta_cell(trace, &row, META_OP));
+    bool is_request =
+        trace->column_count == row.count && find_verb(meta_verbs, meta_cell(trace, &row, META_OP));
     if (trace->column_count == 0 || (!is_request && is_meta_header(&row)))
         return parse_meta_header(trace, &row);
     if (row.count != trace->column_count)

@@ -7,7 +7,15 @@
 
 #define TRACE_MAX_PADDED_KEY 255
 
-enum meta_column { META_KEY, META_OP, META_SIZE, META_OP_COUNT, META_KEY_SIZE, META_TTL, META_COLUMNS };
+enum meta_column {
+    META_KEY,
+    META_OP,
+    META_SIZE,
+    META_OP_COUNT,
+    META_KEY_SIZE,
+    META_TTL,
+    META_COLUMNS
+};
 
 struct trace {
     char *name;

@@ -1,7 +1,7 @@
 /* Tells the formats apart, cuts the input into lines or records, and words the errors. */
 #include "tools/hcbench/trace/reader.h"
 
-#include "proto/units.h"
+#include "tools/hcbench/text.h"
 
 #include <endian.h>
 #include <errno.h>
@@ -56,7 +56,7 @@ int trace_reject(struct trace *trace, const char *format, ...)
 int trace_reject_field(struct trace *trace, const char *what, const char *text, const char *problem)
 {
     char shown[100];
-    escape_bytes(text, strlen(text), shown, sizeof shown);
+    text_escape(text, shown, sizeof shown);
     return trace_reject(trace, "%s '%s' %s", what, shown, problem);
 }
 

@@ -8,9 +8,19 @@
 
 #define TRACE_MAX_LINE 8192 /* bytes, and so a bound on every key */
 
-enum trace_format { TRACE_DETECT, TRACE_TEXT, TRACE_ORACLE_GENERAL, TRACE_META, TRACE_TWITTER };
+enum trace_format {
+    TRACE_DETECT,
+    TRACE_TEXT,
+    TRACE_ORACLE_GENERAL,
+    TRACE_META,
+    TRACE_TWITTER
+};
 
-enum trace_operation { TRACE_GET, TRACE_SET, TRACE_REMOVE };
+enum trace_operation {
+    TRACE_GET,
+    TRACE_SET,
+    TRACE_REMOVE
+};
 
 struct trace_request {
     const void *key; /* valid until the next request is read */

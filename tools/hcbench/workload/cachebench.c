@@ -247,7 +247,8 @@ static void take_actions(struct loader *loader, json_t *test, struct workload *w
         [ACTION_LONE_GET] = "loneGetRatio", [ACTION_LONE_SET] = "loneSetRatio",
     };
     for (int action = 0; action < ACTION_COUNT; action++)
-        add(loader, &workload->actions, action, action, take_number(loader, test, names[action], LARGEST_NUMBER));
+        add(loader, &workload->actions, action, action,
+            take_number(loader, test, names[action], LARGEST_NUMBER));
     if (workload->actions.count == 0)
         reject(loader, "none of getRatio, setRatio, delRatio, loneGetRatio and loneSetRatio is above 0");
 
@@ -265,7 +266,8 @@ static void take_counts(struct loader *loader, json_t *test)
     if (keys < 1 || operations < 1)
         reject(loader, "%s is missing or 0", keys < 1 ? "numKeys" : "numOps");
     loader->out->workload.keys = (uint64_t)fmax(round(keys * loader->scale), 1);
-    loader->out->operations = (uint64_t)fmin(fmax(round(operations * threads * loader->scale), 1), LARGEST_NUMBER);
+    loader->out->operations =
+        (uint64_t)fmin(fmax(round(operations * threads * loader->scale), 1), LARGEST_NUMBER);
     loader->out->threads = (uint64_t)threads;
 }
 

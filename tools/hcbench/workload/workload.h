@@ -10,7 +10,14 @@
 #define WORKLOAD_MAX_KEYS (UINT64_C(1) << 48)
 
 /* A lone action is on a key that never comes again. */
-enum action { ACTION_GET, ACTION_SET, ACTION_REMOVE, ACTION_LONE_GET, ACTION_LONE_SET, ACTION_COUNT };
+enum action {
+    ACTION_GET,
+    ACTION_SET,
+    ACTION_REMOVE,
+    ACTION_LONE_GET,
+    ACTION_LONE_SET,
+    ACTION_COUNT
+};
 
 /* Keys are numbered from 0. Each has one key size and one value size, whatever its popularity. */
 struct workload {
