@@ -9,6 +9,7 @@ hcbench_requests_dep = declare_dependency(
     'trace/trace.c',
     'workload/cachebench.c',
     'workload/distribution.c',
+    'workload/document.c',
     'workload/value.c',
     'workload/workload.c',
     'workload/zipf.c',

@@ -16,6 +16,7 @@
 
 #define MAX_OPTIONS 128
 #define HELP_COLUMN 24
+#define MOST_SLIPS 2
 
 struct general {
     bool json, help, version;
@@ -45,7 +46,7 @@ void usage_error(const char *format, ...)
 
 void usage_error_unknown(const char *kind, const char *text, const char *const *names, size_t count)
 {
-    const char *nearest = text_nearest(text, names, count);
+    const char *nearest = text_nearest(text, names, count, MOST_SLIPS);
     if (nearest)
         usage_error("unknown %s '%s'; did you mean '%s'?", kind, show_text(text).text, nearest);
     usage_error("unknown %s '%s'; see --help", kind, show_text(text).text);

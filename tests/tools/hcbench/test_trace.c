@@ -85,6 +85,34 @@ static void meta_columns_are_found_by_name(void **state)
                             "get k   - 0|get k   - 0|set k   7 60|remove long - 0|");
 }
 
+static void utf16_is_read_in_either_byte_order(void **state)
+{
+    static const char little[] = "\xff\xfe"
+                                 "\xe9\0 \0"
+                                 "7\0\r\0\n\0"
+                                 "\x3d\xd8\0\xde";
+    static const char big[] = "\xfe\xff"
+                              "\0\xe9\0 \0"
+                              "7\0\r\0\n"
+                              "\xd8\x3d\xde\0";
+    const char *expected = "get \u00e9 7 0|get \U0001f600 - 0|";
+    assert_string_equal(list(folder_write(*state, "t", little, sizeof little - 1), TRACE_DETECT).text,
+                        expected);
+    assert_string_equal(list(folder_write(*state, "t", big, sizeof big - 1), TRACE_DETECT).text, expected);
+}
+
+static void csv_reads_alike_after_a_spreadsheet_has_saved_it(void **state)
+{
+    static const char *const texts[] = {
+        "Key,Op,Size,Key Size\n\"a,b\",SET,87.0,4\n",
+        "sep=;\r\nkey;op;size;keySize\r\na,b;SET;87;4\r\n",
+        "0,a,b,4,87,1,set,0,\n",
+        "timestamp,key,key_size,value_size,client_id,operation,ttl\n0,\"a,b\",4,87,1,set,0\n",
+    };
+    for (size_t i = 0; i < sizeof texts / sizeof *texts; i++)
+        assert_string_equal(list_text(state, texts[i]).text, "set a,b  87 0|");
+}
+
 static void twitter_keys_may_hold_commas(void **state)
 {
     assert_string_equal(
@@ -130,7 +158,9 @@ static void errors_name_file_line_and_cause(void **state)
         {"key,op,size\n,GET,1\n", "/t:2: the key is empty"},
         {"key,op,size,op_count\nk,GET,1,0\n", "/t:2: op_count is 0"},
         {"0,k,1,1,1,get,0\n0,k,1,1,get,0\n", "/t:2: the row has too few fields"},
-        {"\xff\xfek", "/t: this is UTF-16"},
+        {"\xff\xfek", "/t:1: the file ends in the middle"},
+        {"Title,,,,,,,\nkey,op,size\n", "remove it if it is a title"},
+        {"a 6.000\n", "/t:1: the size '6.000'"},
         {"\x1f\x8b\x08", "zcat"},
     };
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++)
@@ -184,6 +214,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         FOLDER_TEST(text_reads_alike_however_it_was_saved),
         FOLDER_TEST(meta_columns_are_found_by_name),
+        FOLDER_TEST(utf16_is_read_in_either_byte_order),
+        FOLDER_TEST(csv_reads_alike_after_a_spreadsheet_has_saved_it),
         FOLDER_TEST(twitter_keys_may_hold_commas),
         FOLDER_TEST(oracle_general_is_detected_and_must_be_whole),
         FOLDER_TEST(a_given_format_overrides_detection),

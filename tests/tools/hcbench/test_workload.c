@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <math.h>
 #include <string.h>
+#include <uchar.h>
 
 #define DRAWS 200000
 
@@ -172,18 +173,20 @@ static void a_stream_repeats_itself_and_no_other(void **state)
 static void a_bad_config_names_its_fault(void **state)
 {
     static const char *const cases[][2] = {
-        {"// note\n{\n\"a\" 1}", "/c: line 3:"},
+        {"// note\n{\n\"a\" 1}", "/c:3:"},
         {"{}", "no test_config"},
         {"[{}, {}]", "2 caches"},
         {"{\"test_config\": {\"numKeys\": \"many\"}}", "numKeys takes numbers"},
         {"{\"test_config\": {\"numKeys\": 5}}", "numOps is missing"},
         {SOUND "\"generator\": \"replay\"}}", "hcbench replay"},
         {SOUND "\"setRatio\": -1}}", "setRatio takes numbers"},
-        {SOUND "\"popDistFile\": \"absent\"}}", "/absent: cannot open"},
+        {SOUND "\"popDistFile\": \"absent\"}}", "/c:1: popDistFile: cannot open"},
         {SOUND "\"popDistFile\": \".\"}}", "not a regular file"},
         {SOUND "\"valSizeRange\": [1, 2, 3], \"valSizeRangeProbability\": [1]}}", "as many entries"},
         {SOUND "\"valSizeRange\": [9, 2], \"valSizeRangeProbability\": [1]}}", "must ascend"},
-        {SOUND "\"valSizeRang\": [9]}}", "no value sizes"},
+        {SOUND "\"allocFactor\": 1}}", "no value sizes"},
+        {SOUND "\r\r\"setRatoi\": 1}}", "/c:3: unknown setting 'setRatoi'; did you mean 'setRatio'?"},
+        {SOUND "\r\n\"DELRATIO\": null}}", "/c:2: delRatio takes numbers"},
     };
     for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
         struct cachebench config;
@@ -192,6 +195,19 @@ static void a_bad_config_names_its_fault(void **state)
         assert_contains(config.error, cases[i][1]);
         cachebench_free(&config);
     }
+}
+
+static void a_config_may_be_utf16_with_stray_spaces(void **state)
+{
+    static const char16_t text[] =
+        u"\ufeff{\"cache_config\": {\"allocator\": \" lru \", \"\u00e9\U0001f600\": 1},"
+        u"\"test_config\": {\"numKeys\": 5, \"numOps\": 5, \"getRatio\": 1,"
+        u"\"valSizeRange\": [99], \"valSizeRangeProbability\": [1]}}";
+    struct cachebench config;
+    assert_int_equal(cachebench_load(folder_write(*state, "c", text, sizeof text - 2).text, 1, &config), 0);
+    assert_string_equal(config.policy, "lru");
+    assert_string_equal(json_string_value(json_array_get(config.ignored, 0)), "\u00e9\U0001f600");
+    cachebench_free(&config);
 }
 
 static void a_production_config_gives_its_known_median_size(void **state)
@@ -215,6 +231,7 @@ int main(void)
         FOLDER_TEST(requests_follow_the_mix_and_the_sizes),
         FOLDER_TEST(a_stream_repeats_itself_and_no_other),
         FOLDER_TEST(a_bad_config_names_its_fault),
+        FOLDER_TEST(a_config_may_be_utf16_with_stray_spaces),
         cmocka_unit_test(a_production_config_gives_its_known_median_size),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);

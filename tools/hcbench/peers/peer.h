@@ -10,6 +10,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <sys/types.h>
 
 #define PEER_KEY_SIZE 16
 #define PEER_VALUE_SIZE 100

@@ -1,11 +1,13 @@
 /* The line formats: plain text, Meta's kvcache CSV and Twitter's CSV. */
 #include "tools/hcbench/trace/reader.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <string.h>
 
 #define MAX_FIELDS 64
 #define TWITTER_FIELDS 7
+#define TWITTER_OPERATION 5
 #define LINES_OF_DOUBT 10
 
 struct row {
@@ -45,7 +47,8 @@ static int parse_number(struct trace *trace, const char *what, const char *text,
     const char *digit = text;
     for (; *digit >= '0' && *digit <= '9' && value <= UINT32_MAX; digit++)
         value = value * 10 + (uint64_t)(*digit - '0');
-    if (digit == text || *digit || value > UINT32_MAX)
+    /* Data frames write "87.0". More zeros could be a group of thousands. */
+    if (digit == text || (*digit && strcmp(digit, ".0") != 0) || value > UINT32_MAX)
         return trace_reject_field(trace, what, text, "is not a whole number from 0 to 4294967295");
     *out = (uint32_t)value;
     return 0;
@@ -92,20 +95,43 @@ static char *unquote(char *field)
     return trace_trim(field + 1);
 }
 
+/* As strsep(), but a separator inside a quoted field is part of it. */
+static char *cut_field(char **line, char separator)
+{
+    char *field = *line;
+    char *from = field + strspn(field, " ");
+    while (*from == '"' && strchr(from + 1, '"')) /* again for each doubled quote */
+        from = strchr(from + 1, '"') + 1;
+    *line = strchr(from, separator);
+    if (*line)
+        *(*line)++ = '\0';
+    return field;
+}
+
 /* Returns false if there are over MAX_FIELDS fields. */
 static bool split(char *line, char separator, struct row *row)
 {
-    const char separators[] = {separator, '\0'};
     row->count = 0;
     while (line && row->count < MAX_FIELDS)
-        row->fields[row->count++] = unquote(strsep(&line, separators));
+        row->fields[row->count++] = unquote(cut_field(&line, separator));
     return line == NULL;
+}
+
+/* "Key Size", "key-size" and "keySize" all spell "key_size". */
+static bool spells(const char *text, const char *name)
+{
+    for (;; text++, name++) {
+        text += strspn(text, " _-");
+        name += strspn(name, "_");
+        if (!*name || tolower((unsigned char)*text) != *name)
+            return !*name && !*text;
+    }
 }
 
 static int find_field(const struct row *row, const char *name)
 {
     for (size_t i = 0; i < row->count; i++)
-        if (strcasecmp(row->fields[i], name) == 0)
+        if (spells(row->fields[i], name))
             return (int)i;
     return -1;
 }
@@ -123,14 +149,16 @@ enum trace_format trace_guess_from_line(const char *line)
     char copy[TRACE_MAX_LINE + 1];
     memcpy(copy, line, strlen(line) + 1);
     char separator = likeliest_separator(line);
-    struct row row;
+    struct row row = {0};
     split(copy, separator, &row);
 
     if (row.count == 1 || (row.count == 2 && separator == '\t'))
         return TRACE_TEXT;
+    if (row.count == TWITTER_FIELDS && find_field(&row, "operation") == TWITTER_OPERATION)
+        return TRACE_TWITTER;
     if (is_meta_header(&row))
         return TRACE_META;
-    return row.count >= TWITTER_FIELDS ? TRACE_TWITTER : TRACE_DETECT;
+    return row.count >= TWITTER_FIELDS && *row.fields[TWITTER_OPERATION] ? TRACE_TWITTER : TRACE_DETECT;
 }
 
 /* Returns false for a row of nothing but separators. */
@@ -245,6 +273,9 @@ int trace_parse_twitter(struct trace *trace, char *line)
     if (!prepare_row(trace, line))
         return 0;
 
+    for (size_t size = strlen(line); size > 0 && line[size - 1] == trace->separator; size--)
+        line[size - 1] = '\0';
+
     /* Keys hold unquoted commas, so the fields after the key are cut from the right. */
     char *fields[TWITTER_FIELDS];
     for (int i = TWITTER_FIELDS - 1; i >= 1; i--) {
@@ -255,7 +286,12 @@ int trace_parse_twitter(struct trace *trace, char *line)
         *cut = '\0';
         fields[i] = unquote(cut + 1);
     }
-    struct cells cells = {
-        .key = fields[1], .key_size = fields[2], .size = fields[3], .operation = fields[5], .ttl = fields[6]};
+    if (spells(fields[TWITTER_OPERATION], "operation")) /* somebody added a header */
+        return 0;
+    struct cells cells = {.key = fields[1],
+                          .key_size = fields[2],
+                          .size = fields[3],
+                          .operation = fields[TWITTER_OPERATION],
+                          .ttl = fields[6]};
     return parse_cells(trace, &cells, twitter_verbs);
 }

@@ -2,6 +2,7 @@
 #ifndef HCBENCH_TRACE_READER_H
 #define HCBENCH_TRACE_READER_H
 
+#include "tools/hcbench/text.h"
 #include "tools/hcbench/trace/input.h"
 #include "tools/hcbench/trace/trace.h"
 
@@ -28,7 +29,10 @@ struct trace {
 
     struct trace_request request;
     uint32_t repeats; /* how many more times `request` is to be returned */
-    char line[TRACE_MAX_LINE + 1];
+    bool is_wide;     /* UTF-16 */
+    struct utf16 utf16;
+    bool after_return; /* the last line ended in CR, so a LF now belongs to it */
+    char line[TRACE_MAX_LINE + UTF8_LONGEST];
     char key[TRACE_MAX_PADDED_KEY];
 
     char separator;            /* of a CSV; 0 until its first row */

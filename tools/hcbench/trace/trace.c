@@ -1,8 +1,6 @@
 /* Tells the formats apart, cuts the input into lines or records, and words the errors. */
 #include "tools/hcbench/trace/reader.h"
 
-#include "tools/hcbench/text.h"
-
 #include <endian.h>
 #include <errno.h>
 #include <inttypes.h>
@@ -11,7 +9,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define SNIFFED_BYTES 256
 #define PLAUSIBLE_REQUESTS (INT64_C(1) << 40)
 
@@ -107,13 +104,14 @@ static int sniff(struct trace *trace)
         trace->format = TRACE_ORACLE_GENERAL;
         return 0;
     }
-    if (starts_with(input, "\xff\xfe", 2) || starts_with(input, "\xfe\xff", 2))
-        return trace_reject(trace, "this is UTF-16; convert it with `iconv -f UTF-16 -t UTF-8`");
+    trace->is_wide = utf16_detect(&trace->utf16, input_data(input), input_size(input));
+    if (trace->is_wide)
+        return 0;
     if (starts_with(input, "\x1f\x8b", 2) || starts_with(input, "\3757zXZ", 5))
         return trace_reject(trace, "only zstd is decompressed here; pipe this file in through zcat or xzcat");
     size_t size = input_size(input) < SNIFFED_BYTES ? input_size(input) : SNIFFED_BYTES;
     if (trace->guessed && memchr(input_data(input), '\0', size))
-        return trace_reject(trace, "this is neither UTF-8 text nor an oracleGeneral trace");
+        return trace_reject(trace, "this is neither an oracleGeneral trace nor text: it holds a NUL byte");
     return 0;
 }
 
@@ -139,29 +137,53 @@ static int read_record(struct trace *trace)
     return 1;
 }
 
+/* Takes the next unit of text from the input, which must hold one. Returns its size as UTF-8. */
+static size_t take_unit(struct trace *trace, char out[UTF8_LONGEST])
+{
+    const char *unit = input_data(&trace->input);
+    trace->input.start += trace->is_wide ? 2 : 1;
+    if (trace->is_wide)
+        return utf16_decode(&trace->utf16, unit, out);
+    *out = *unit;
+    return 1;
+}
+
 /* Copies out a line that ends in LF, CRLF, CR or the end of the input. Returns 1, or 0 at the end. */
 static int cut_line(struct trace *trace)
 {
-    int error = fill(trace, TRACE_MAX_LINE + 2);
-    size_t available = input_size(&trace->input);
-    if (error || available == 0)
+    size_t width = trace->is_wide ? 2 : 1;
+    int error = fill(trace, (TRACE_MAX_LINE + 2) * width);
+    if (error || input_size(&trace->input) == 0)
         return error;
 
     trace->position++;
-    const char *data = input_data(&trace->input);
     size_t size = 0;
-    for (; size < available && data[size] != '\n' && data[size] != '\r'; size++) {
-        if (size == TRACE_MAX_LINE)
-            return trace_reject(trace, "the line is longer than %d bytes", TRACE_MAX_LINE);
-        if (data[size] == '\0')
+    while (input_size(&trace->input) > 0) {
+        if (input_size(&trace->input) < width)
+            return trace_reject(trace, "the file ends in the middle of a UTF-16 character");
+        size_t added = take_unit(trace, trace->line + size);
+        int byte = added ? (unsigned char)trace->line[size] : EOF;
+        bool ends_last_line = trace->after_return && byte == '\n';
+        trace->after_return = byte == '\r';
+        if (ends_last_line)
+            continue;
+        if (byte == '\n' || byte == '\r')
+            break;
+        if (byte == '\0')
             return trace_reject(trace, "the line holds a NUL byte, so this is not a text trace");
-        trace->line[size] = data[size];
+        size += added;
+        if (size > TRACE_MAX_LINE)
+            return trace_reject(trace, "the line is longer than %d bytes", TRACE_MAX_LINE);
     }
     trace->line[size] = '\0';
-    trace->input.start += size;
-    if (size < available)
-        trace->input.start += starts_with(&trace->input, "\r\n", 2) ? 2 : 1;
     return 1;
+}
+
+/* A first line such as "sep=;", which spreadsheets write and read. */
+static bool names_separator(const struct trace *trace, const char *line)
+{
+    return trace->position == 1 && trace->format != TRACE_TEXT && strncasecmp(line, "sep=", 4) == 0 &&
+           strlen(line) <= strlen("sep=;");
 }
 
 static int parse_line(struct trace *trace, char *line)
@@ -176,8 +198,9 @@ static int parse_line(struct trace *trace, char *line)
     case TRACE_TWITTER:
         return trace_parse_twitter(trace, line);
     default:
-        return trace_reject(trace, "this is neither a Meta header (key, op, size) nor a Twitter row "
-                                   "(7 fields); if it is a plain key, give --format text");
+        return trace_reject(trace,
+                            "this is neither a Meta header (key, op, size) nor a Twitter row "
+                            "(7 fields); remove it if it is a title, or give --format text if it is a key");
     }
 }
 
@@ -192,7 +215,7 @@ static int read_line(struct trace *trace)
     if (strncmp(line, BYTE_ORDER_MARK, strlen(BYTE_ORDER_MARK)) == 0)
         line += strlen(BYTE_ORDER_MARK);
     line = trace_trim(line);
-    int error = *line ? parse_line(trace, line) : 0;
+    int error = *line && !names_separator(trace, line) ? parse_line(trace, line) : 0;
     return error ? error : 1;
 }
 

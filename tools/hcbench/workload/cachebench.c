@@ -4,6 +4,9 @@
  */
 #include "tools/hcbench/workload/cachebench.h"
 
+#include "tools/hcbench/text.h"
+#include "tools/hcbench/workload/document.h"
+
 #include <errno.h>
 #include <limits.h>
 #include <math.h>
@@ -16,89 +19,53 @@
 #define LARGEST_NUMBER 1e18
 #define LEAST_VALUE_SIZE 24 /* cachebench raises smaller values to this */
 #define NORMAL_PIECES 1000
+#define MAX_DOCUMENTS 3 /* the configuration, its popularity and its sizes */
+#define MAX_SETTINGS 32
 
 struct loader {
     const char *path;
     double scale;
-    json_t *taken; /* keeps alive what has been taken out of its object */
+    struct document documents[MAX_DOCUMENTS];
+    size_t document_count;
+    json_t *taken;                    /* keeps alive what has been taken out of its object */
+    const char *absent[MAX_SETTINGS]; /* the settings that were looked for in vain */
+    size_t absent_count;
     struct cachebench *out;
     int error;
 };
 
-__attribute__((format(printf, 2, 3))) static void reject(struct loader *loader, const char *format, ...)
+/* The message begins with the file and line of `setting`, unless that is NULL or in no file. */
+__attribute__((format(printf, 3, 4))) static void reject(struct loader *loader, const char *setting,
+                                                         const char *format, ...)
 {
     if (loader->error)
         return;
-    char cause[768];
+    char cause[512];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(cause, sizeof cause, format, arguments);
     va_end(arguments);
-    snprintf(loader->out->error, sizeof loader->out->error, "%s: %s", loader->path, cause);
+
+    struct cachebench *out = loader->out;
+    snprintf(out->error, sizeof out->error, "%s: %s", loader->path, cause);
+    for (size_t i = 0; setting && i < loader->document_count; i++) {
+        unsigned line = document_line_of(&loader->documents[i], setting);
+        if (line)
+            snprintf(out->error, sizeof out->error, "%s:%u: %s", loader->documents[i].path, line, cause);
+    }
     loader->error = -EBADMSG;
 }
 
-/* Feeds jansson a file without its byte-order mark and its // comments, lines kept. */
-struct source {
-    FILE *file;
-    bool in_string, escaped;
-};
-
-static int next_byte(struct source *source)
+static json_t *load_json(struct loader *loader, const char *path)
 {
-    int byte = getc(source->file);
-    if (source->in_string) {
-        source->in_string = source->escaped || byte != '"';
-        source->escaped = !source->escaped && byte == '\\';
-    } else if (byte == '"') {
-        source->in_string = true;
-    } else if (byte == '/') {
-        int second = getc(source->file);
-        if (second != '/')
-            ungetc(second, source->file);
-        while (second == '/' && byte != '\n' && byte != '\r' && byte != EOF)
-            byte = getc(source->file);
-    }
-    return byte;
-}
-
-static size_t read_source(void *buffer, size_t capacity, void *source)
-{
-    size_t size = 0;
-    for (int byte; size < capacity && (byte = next_byte(source)) != EOF;)
-        ((unsigned char *)buffer)[size++] = (unsigned char)byte;
-    return size;
-}
-
-static void skip_byte_order_mark(struct loader *loader, FILE *file)
-{
-    int first = getc(file);
-    if (first == 0xff || first == 0xfe)
-        reject(loader, "this is UTF-16; convert it with `iconv -f UTF-16 -t UTF-8`");
-    if (first != 0xef || getc(file) != 0xbb || getc(file) != 0xbf)
-        ungetc(first, file);
-}
-
-/* `label` says which file an error is about: empty for the configuration itself. */
-static json_t *load_json(struct loader *loader, const char *path, const char *label)
-{
-    struct source source = {.file = fopen(path, "re")};
-    if (!source.file) {
-        reject(loader, "%scannot open: %s", label, strerror(errno));
+    if (loader->error)
         return NULL;
-    }
-    skip_byte_order_mark(loader, source.file);
-    json_error_t error;
-    json_t *json = json_load_callback(read_source, &source, JSON_DECODE_INT_AS_REAL, &error);
-    if (ferror(source.file))
-        reject(loader, "%scannot read: %s", label, strerror(errno));
-    fclose(source.file);
-    if (!json)
-        reject(loader, "%sline %d: %s", label, error.line, error.text);
-    json_array_append_new(loader->taken, json);
-    return json;
+    struct document *document = &loader->documents[loader->document_count++];
+    loader->error = document_load(path, document, loader->out->error, sizeof loader->out->error);
+    return document->root;
 }
 
+/* `name` must outlive the loader. */
 static json_t *take(struct loader *loader, json_t *object, const char *name)
 {
     for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at)) {
@@ -109,6 +76,8 @@ static json_t *take(struct loader *loader, json_t *object, const char *name)
         json_object_del(object, json_object_iter_key(at));
         return value;
     }
+    if (loader->absent_count < MAX_SETTINGS)
+        loader->absent[loader->absent_count++] = name;
     return NULL;
 }
 
@@ -116,7 +85,7 @@ static double number(struct loader *loader, const json_t *value, const char *nam
 {
     if (json_is_number(value) && json_number_value(value) >= 0 && json_number_value(value) <= most)
         return json_number_value(value);
-    reject(loader, "%s takes numbers from 0 to %.0f", name, most);
+    reject(loader, name, "%s takes numbers from 0 to %.0f", name, most);
     return 0;
 }
 
@@ -127,20 +96,27 @@ static double take_number(struct loader *loader, json_t *object, const char *nam
     return value ? number(loader, value, name, most) : 0;
 }
 
-/* "" if absent. */
+/* Without spaces round it; "" if absent. */
 static const char *take_text(struct loader *loader, json_t *object, const char *name)
 {
     json_t *value = take(loader, object, name);
     if (value && !json_is_string(value))
-        reject(loader, "%s must be a string", name);
-    return json_is_string(value) ? json_string_value(value) : "";
+        reject(loader, name, "%s must be a string", name);
+    if (!json_is_string(value))
+        return "";
+    const char *text = json_string_value(value) + strspn(json_string_value(value), " ");
+    size_t size = strlen(text);
+    while (size > 0 && text[size - 1] == ' ')
+        size--;
+    json_string_setn(value, text, size);
+    return json_string_value(value);
 }
 
 static json_t *take_list(struct loader *loader, json_t *object, const char *name)
 {
     json_t *value = take(loader, object, name);
     if (value && !json_is_array(value))
-        reject(loader, "%s must be a list of numbers", name);
+        reject(loader, name, "%s must be a list of numbers", name);
     return value;
 }
 
@@ -154,43 +130,39 @@ static json_t *take_file(struct loader *loader, json_t *object, const char *name
     const char *slash = strrchr(loader->path, '/');
     int folder_size = slash && file[0] != '/' ? (int)(slash - loader->path) + 1 : 0;
     char path[PATH_MAX];
-    char label[PATH_MAX + 32];
     snprintf(path, sizeof path, "%.*s%s", folder_size, loader->path, file);
-    snprintf(label, sizeof label, "%s %s: ", name, path);
 
     struct stat status;
-    if (stat(path, &status) == 0 && !S_ISREG(status.st_mode)) {
-        reject(loader, "%snot a regular file", label);
-        return NULL;
-    }
-    return load_json(loader, path, label);
+    if (stat(path, &status) < 0)
+        reject(loader, name, "%s: cannot open %s: %s", name, path, strerror(errno));
+    else if (!S_ISREG(status.st_mode))
+        reject(loader, name, "%s: %s is not a regular file", name, path);
+    return load_json(loader, path);
 }
 
 static void add(struct loader *loader, struct distribution *to, double low, double high, double weight)
 {
     if (distribution_add(to, low, high, weight))
-        reject(loader, "out of memory");
+        reject(loader, NULL, "out of memory");
 }
 
-/* NAME holds n values or n + 1 edges, and NAMEProbability n weights. */
-static void take_range(struct loader *loader, json_t *object, const char *name, double least,
-                       struct distribution *out)
+/* `name` holds n values or n + 1 edges, and `weights_name` n weights. */
+static void take_range(struct loader *loader, json_t *object, const char *name, const char *weights_name,
+                       double least, struct distribution *out)
 {
-    char weights_name[64];
-    snprintf(weights_name, sizeof weights_name, "%sProbability", name);
     json_t *edges = take_list(loader, object, name);
     json_t *weights = take_list(loader, object, weights_name);
     size_t count = json_array_size(weights);
     size_t extra = json_array_size(edges) - count;
     if (extra > 1)
-        reject(loader, "%s must have as many entries as %s, or one more", name, weights_name);
+        reject(loader, name, "%s must have as many entries as %s, or one more", name, weights_name);
 
     for (size_t i = 0; i < count && !loader->error; i++) {
         double low = number(loader, json_array_get(edges, i), name, UINT32_MAX);
         double high = number(loader, json_array_get(edges, i + extra), name, UINT32_MAX);
         double weight = number(loader, json_array_get(weights, i), weights_name, LARGEST_NUMBER);
         if (high < low)
-            reject(loader, "%s must ascend", name);
+            reject(loader, name, "%s must ascend", name);
         add(loader, out, fmax(low, least), fmax(high, least), weight);
     }
 }
@@ -224,7 +196,7 @@ static void add_popularity_groups(struct loader *loader, const json_t *groups, c
         before = after;
     }
     if (workload->popularity.count == 0)
-        reject(loader, "popularityBuckets and popularityWeights are missing or all 0");
+        reject(loader, "popularityBuckets", "popularityBuckets and popularityWeights are missing or all 0");
 }
 
 static void take_popularity(struct loader *loader, json_t *test)
@@ -233,7 +205,7 @@ static void take_popularity(struct loader *loader, json_t *test)
     json_t *groups = take_list(loader, source, "popularityBuckets");
     json_t *weights = take_list(loader, source, "popularityWeights");
     if (json_array_size(groups) != json_array_size(weights))
-        reject(loader, "popularityBuckets and popularityWeights differ in length");
+        reject(loader, "popularityBuckets", "popularityBuckets and popularityWeights differ in length");
     else if (source == test && json_array_size(groups) == 0)
         add_normal_popularity(loader, &loader->out->workload);
     else
@@ -250,11 +222,12 @@ static void take_actions(struct loader *loader, json_t *test, struct workload *w
         add(loader, &workload->actions, action, action,
             take_number(loader, test, names[action], LARGEST_NUMBER));
     if (workload->actions.count == 0)
-        reject(loader, "none of getRatio, setRatio, delRatio, loneGetRatio and loneSetRatio is above 0");
+        reject(loader, NULL,
+               "none of getRatio, setRatio, delRatio, loneGetRatio and loneSetRatio is above 0");
 
     json_t *look_aside = take(loader, test, "enableLookaside");
     if (look_aside && !json_is_boolean(look_aside))
-        reject(loader, "enableLookaside must be true or false");
+        reject(loader, "enableLookaside", "enableLookaside must be true or false");
     workload->look_aside = json_is_true(look_aside);
 }
 
@@ -263,8 +236,9 @@ static void take_counts(struct loader *loader, json_t *test)
     double keys = take_number(loader, test, "numKeys", WORKLOAD_MAX_KEYS);
     double operations = take_number(loader, test, "numOps", LARGEST_NUMBER);
     double threads = fmax(take_number(loader, test, "numThreads", UINT16_MAX), 1);
+    const char *name = keys < 1 ? "numKeys" : "numOps";
     if (keys < 1 || operations < 1)
-        reject(loader, "%s is missing or 0", keys < 1 ? "numKeys" : "numOps");
+        reject(loader, name, "%s is missing or 0", name);
     loader->out->workload.keys = (uint64_t)fmax(round(keys * loader->scale), 1);
     loader->out->operations =
         (uint64_t)fmin(fmax(round(operations * threads * loader->scale), 1), LARGEST_NUMBER);
@@ -275,20 +249,24 @@ static void take_test(struct loader *loader, json_t *test)
 {
     const char *generator = take_text(loader, test, "generator");
     if (*generator && strcasecmp(generator, "workload") != 0 && strcasecmp(generator, "online") != 0)
-        reject(loader, "the generator '%s' is not supported; for a trace, use `hcbench replay`", generator);
+        reject(loader, "generator", "the generator '%s' is not supported; for a trace, use `hcbench replay`",
+               generator);
     if (json_array_size(take(loader, test, "poolDistributions")) > 0)
-        reject(loader, "poolDistributions is not supported; run each pool's workload on its own");
+        reject(loader, "poolDistributions",
+               "poolDistributions is not supported; run each pool's workload on its own");
 
     struct workload *workload = &loader->out->workload;
     take_counts(loader, test);
     take_actions(loader, test, workload);
     take_popularity(loader, test);
-    take_range(loader, test, "keySizeRange", 1, &workload->key_sizes);
-    take_range(loader, test, "ttlSecsRange", 0, &workload->ttls);
+    take_range(loader, test, "keySizeRange", "keySizeRangeProbability", 1, &workload->key_sizes);
+    take_range(loader, test, "ttlSecsRange", "ttlSecsRangeProbability", 0, &workload->ttls);
     json_t *sizes = take_file(loader, test, "valSizeDistFile");
-    take_range(loader, sizes, "valSizeRange", LEAST_VALUE_SIZE, &workload->value_sizes);
+    take_range(loader, sizes, "valSizeRange", "valSizeRangeProbability", LEAST_VALUE_SIZE,
+               &workload->value_sizes);
     if (workload->value_sizes.count == 0)
-        reject(loader, "no value sizes: set valSizeRange and valSizeRangeProbability, or valSizeDistFile");
+        reject(loader, NULL,
+               "no value sizes: set valSizeRange and valSizeRangeProbability, or valSizeDistFile");
 }
 
 static uint64_t take_mebibytes(struct loader *loader, json_t *cache, const char *name)
@@ -313,24 +291,41 @@ static void list_ignored(struct loader *loader, json_t *object)
         json_array_append_new(loader->out->ignored, json_string(json_object_iter_key(at)));
 }
 
+/* Unknown settings are common in real files. One that is nearly the name of a missing one is a slip. */
+static void reject_slips(struct loader *loader, json_t *object)
+{
+    for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at)) {
+        const char *name = json_object_iter_key(at);
+        /* Two slips would be too many: allocFactor is a real setting, and so is allocator. */
+        const char *meant = text_nearest(name, loader->absent, loader->absent_count, 1);
+        if (!meant || strcasecmp(name, meant) == 0)
+            continue;
+        loader->error = 0; /* a slip is the cause of whatever else went wrong */
+        reject(loader, name, "unknown setting '%s'; did you mean '%s'?", name, meant);
+        return;
+    }
+}
+
 static void take_all(struct loader *loader, json_t *root)
 {
     if (json_array_size(root) > 1)
-        reject(loader, "it describes %zu caches; hcbench runs one at a time", json_array_size(root));
+        reject(loader, NULL, "it describes %zu caches; hcbench runs one at a time", json_array_size(root));
     if (json_is_array(root))
         root = json_array_get(root, 0);
 
     json_t *cache = take(loader, root, "cache_config");
     json_t *test = take(loader, root, "test_config");
     if (!json_is_object(test))
-        reject(loader, "there is no test_config object");
+        reject(loader, NULL, "there is no test_config object");
     if (cache && !json_is_object(cache))
-        reject(loader, "cache_config must be an object");
+        reject(loader, "cache_config", "cache_config must be an object");
     take_cache(loader, cache);
     take_test(loader, test);
-    list_ignored(loader, root);
-    list_ignored(loader, cache);
-    list_ignored(loader, test);
+    json_t *const objects[] = {root, cache, test};
+    for (size_t i = 0; i < sizeof objects / sizeof(json_t *); i++) {
+        reject_slips(loader, objects[i]);
+        list_ignored(loader, objects[i]);
+    }
 }
 
 int cachebench_load(const char *path, double scale, struct cachebench *out)
@@ -338,10 +333,12 @@ int cachebench_load(const char *path, double scale, struct cachebench *out)
     *out = (struct cachebench){.ignored = json_array()};
     struct loader loader = {.path = path, .scale = scale, .taken = json_array(), .out = out};
     if (loader.taken && out->ignored)
-        take_all(&loader, load_json(&loader, path, ""));
+        take_all(&loader, load_json(&loader, path));
     else
-        reject(&loader, "out of memory");
+        reject(&loader, NULL, "out of memory");
     json_decref(loader.taken);
+    for (size_t i = 0; i < loader.document_count; i++)
+        document_free(&loader.documents[i]);
     return loader.error;
 }
 
