@@ -114,7 +114,11 @@ static const char *load(struct navy *navy, const struct superblock *superblock)
         wipe_memory(navy);
         return "its saved index is damaged";
     }
+
+    /* The token is about to be erased, so from here on a kill must find the memory good. */
     navy->state->format_nonce = superblock->format_nonce;
+    navy->state->run_nonce = superblock->run_nonce;
+    navy->state->fingerprint = navy->layout.fingerprint;
     navy->start = "loaded";
     return NULL;
 }
@@ -126,9 +130,10 @@ static const char *start_warm(struct navy *navy)
 
     if (obstacle)
         return obstacle;
-    if (navy->host.resume && navy->state->fingerprint == navy->layout.fingerprint)
-        return resume(navy, &superblock);
-    return load(navy, &superblock);
+    if (!navy->host.resume || navy->state->fingerprint != navy->layout.fingerprint)
+        return load(navy, &superblock);
+    obstacle = resume(navy, &superblock);
+    return obstacle && load(navy, &superblock) ? obstacle : NULL;
 }
 
 /* Old records need no erasing: their checksums depend on the old nonce. */

@@ -9,6 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "navy/device/claim.h"
@@ -51,6 +52,14 @@ static void find_read_alignment(struct file_device *file)
     file->device.read_alignment = works ? DEVICE_SECTOR : DEVICE_BLOCK;
 }
 
+static bool is_allocated(int descriptor, uint64_t size)
+{
+    struct stat status;
+
+    return fstat(descriptor, &status) == 0 && (uint64_t)status.st_size == size &&
+           (uint64_t)status.st_blocks * DEVICE_SECTOR >= size;
+}
+
 static int resize_file(int descriptor, uint64_t old_size, uint64_t size)
 {
     struct rlimit limit;
@@ -58,15 +67,19 @@ static int resize_file(int descriptor, uint64_t old_size, uint64_t size)
     /* Going over the limit would raise SIGXFSZ. */
     if (getrlimit(RLIMIT_FSIZE, &limit) == 0 && limit.rlim_cur < size)
         return -EFBIG;
-    if (old_size >= size)
-        return old_size == size || ftruncate(descriptor, (off_t)size) == 0 ? 0 : -errno;
-    if (fallocate(descriptor, 0, 0, (off_t)size) == 0)
+    if (old_size > size && ftruncate(descriptor, (off_t)size) < 0)
+        return -errno;
+    if (is_allocated(descriptor, size) || fallocate(descriptor, 0, 0, (off_t)size) == 0)
         return 0;
 
     int error = -errno;
 
     if (error == -EOPNOTSUPP)
         return ftruncate(descriptor, (off_t)size) == 0 ? 0 : -errno;
+
+    /* A sparse file of the right size may hold a warm cache, and on a compressing file system never fills. */
+    if (old_size >= size)
+        return 0;
 
     /* A failed allocation keeps what it got, which would leave the file system full. */
     return ftruncate(descriptor, DEVICE_BLOCK) == 0 ? error : -errno;

@@ -69,8 +69,17 @@ static int start_threads(struct workers *workers, unsigned count, const char *na
     sigset_t all, previous;
     int error = 0;
 
-    /* Threads inherit the mask, so there is no moment at which one could take a signal. */
+    /*
+     * Threads inherit the mask, so there is no moment at which one could take the owner's signals. Faults
+     * stay open: a blocked one kills the process without running its handler.
+     */
     sigfillset(&all);
+    sigdelset(&all, SIGBUS);
+    sigdelset(&all, SIGSEGV);
+    sigdelset(&all, SIGFPE);
+    sigdelset(&all, SIGILL);
+    sigdelset(&all, SIGSYS);
+    sigdelset(&all, SIGTRAP);
     pthread_sigmask(SIG_SETMASK, &all, &previous);
     while (error == 0 && workers->count < count) {
         error = pthread_create(&workers->threads[workers->count], NULL, work, workers);
