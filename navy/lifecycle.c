@@ -76,6 +76,15 @@ static const char *read_superblock(struct navy *navy, struct superblock *out)
     return size < navy->layout.config.size ? "it is truncated" : NULL;
 }
 
+/* A seal with a token left a checksum, which is as good for the memory as for the saved copy. */
+static bool memory_is_intact(const struct navy *navy, const struct superblock *superblock)
+{
+    if (navy->state->sealed && superblock->token != 0 &&
+        metadata_checksum(navy, superblock->token) != superblock->metadata_checksum)
+        return false;
+    return layout_accepts(&navy->layout, metadata_of(navy), navy->layout.metadata_size, false);
+}
+
 static const char *resume(struct navy *navy, const struct superblock *superblock)
 {
     struct driver_state *state = navy->state;
@@ -83,7 +92,7 @@ static const char *resume(struct navy *navy, const struct superblock *superblock
     if (superblock->format_nonce != state->format_nonce ||
         (superblock->run_nonce != state->run_nonce && superblock->run_nonce != state->next_run_nonce))
         return "it is not as the last run left it";
-    if (!layout_accepts(&navy->layout, metadata_of(navy), navy->layout.metadata_size, false))
+    if (!memory_is_intact(navy, superblock))
         return "its index in memory is damaged";
     state->run_nonce = superblock->run_nonce;
     navy->start = state->sealed ? "resumed" : "recovered";

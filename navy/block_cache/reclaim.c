@@ -70,6 +70,22 @@ static void condemn_for_index(struct block_cache *cache)
         records += region->records;
 }
 
+static bool is_any(const void *context, uint64_t address)
+{
+    (void)context;
+    (void)address;
+    return true;
+}
+
+/* With no region in use, a full index can only be damage, and no eviction would ever cure it. */
+static void reset_index(struct block_cache *cache)
+{
+    block_cache_count(cache, NAVY_LOST_CORRUPT,
+                      block_index_sweep(&cache->index, 0, cache->geometry.bucket_count, is_any, NULL));
+    block_index_rebuild(&cache->index);
+    block_cache_made_room(cache);
+}
+
 static void consider_sweep(struct block_cache *cache)
 {
     struct reclaimer *reclaimer = &cache->reclaimer;
@@ -82,7 +98,10 @@ static void consider_sweep(struct block_cache *cache)
     } else if (needs_regions(cache)) {
         condemn_for_space(cache);
     } else if (cache->index.state->count > cache->geometry.item_capacity) {
-        condemn_for_index(cache);
+        if (regions_next_victim(&cache->regions) == NO_REGION)
+            reset_index(cache);
+        else
+            condemn_for_index(cache);
     }
 }
 
@@ -106,6 +125,9 @@ static void finish_sweep(struct block_cache *cache)
         regions_free(&cache->regions, id);
         block_cache_count(cache, NAVY_REGIONS_EVICTED, 1);
     }
+    /* All is gone, whatever a damaged count says; otherwise the sweeps would never end. */
+    if (reclaimer->cause == NAVY_LOST_OUT_OF_SERVICE)
+        cache->index.state->count = 0;
     reclaimer->sweeping = false;
     reclaimer->region_wanted = false;
     block_cache_made_room(cache);

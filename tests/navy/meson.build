@@ -1,0 +1,14 @@
+navy_rig = static_library('navy_rig', 'rig.c', navy_sources,
+  c_args: '-DHCD_TESTING',
+  include_directories: root_include,
+  dependencies: [navy_dependencies, cmocka])
+
+foreach name : ['faults', 'kill', 'operations', 'reclaim', 'restart']
+  test('navy/' + name,
+    executable('test_' + name, 'test_' + name + '.c',
+      link_with: navy_rig,
+      include_directories: root_include,
+      dependencies: [navy_dependencies, cmocka]),
+    suite: 'threaded',
+    timeout: 300)
+endforeach

@@ -1,0 +1,189 @@
+/* Eviction, against a plain model: a table of each key's current version. */
+#include <errno.h>
+#include <stdlib.h>
+
+#include "tests/navy/rig.h"
+
+#define KEYS 3000
+#define PENDING 64
+
+struct model {
+    struct rig *rig;
+    uint64_t seed;
+    uint32_t largest;
+    uint64_t last_version;
+    uint64_t current[KEYS]; /* 0 if absent */
+    struct answer pending[PENDING];
+    unsigned pending_count;
+};
+
+/* Must follow every poll, since an answer is judged by the model as it stood then. */
+static void judge_answers(struct model *model)
+{
+    for (unsigned i = 0; i < model->pending_count; i++) {
+        struct answer *answer = &model->pending[i];
+
+        if (answer->version != 0)
+            assert_int_equal(answer->version, model->current[answer->wanted.id]);
+        answer->version = 0;
+    }
+}
+
+static void finish_lookups(struct model *model)
+{
+    for (unsigned i = 0; i < model->pending_count; i++)
+        rig_await(&model->pending[i]);
+    judge_answers(model);
+    model->pending_count = 0;
+}
+
+static void insert(struct model *model, uint32_t id)
+{
+    uint32_t limit = rig_random(&model->seed, 8) == 0 ? model->largest : model->largest / 32;
+    struct item item = {.id = id, .version = ++model->last_version, .size = rig_random(&model->seed, limit)};
+
+    model->current[id] = 0;
+    assert_int_equal(rig_insert(model->rig, item), 0);
+    judge_answers(model);
+    model->current[id] = item.version;
+}
+
+static void restart(struct model *model)
+{
+    uint32_t way = rig_random(&model->seed, 3);
+
+    finish_lookups(model);
+    if (way == 0)
+        rig_close(model->rig);
+    else
+        rig_seal_and_close(model->rig, way == 1 ? 0 : model->seed);
+    rig_open(model->rig, way < 2, model->seed, way == 0 ? "recovered" : way == 1 ? "resumed" : "loaded");
+}
+
+static void act(struct model *model)
+{
+    uint32_t id = rig_random(&model->seed, rig_random(&model->seed, 2) ? KEYS : 20);
+    uint32_t choice = rig_random(&model->seed, 4000);
+
+    if (choice < 2400) {
+        insert(model, id);
+    } else if (choice < 2600) {
+        rig_invalidate(model->rig, id);
+        model->current[id] = 0;
+    } else if (choice < 3600) {
+        if (model->pending_count == PENDING)
+            finish_lookups(model);
+        rig_ask(model->rig, (struct item){.id = id}, &model->pending[model->pending_count++]);
+    } else if (choice < 3999) {
+        navy_poll(model->rig->navy);
+        judge_answers(model);
+    } else {
+        restart(model);
+    }
+}
+
+/* Every key is current or absent, and the filter shows all that the index holds. */
+static void audit(struct model *model)
+{
+    struct answer *answers = rig_survey(model->rig, 0, KEYS);
+
+    for (uint32_t id = 0; id < KEYS; id++) {
+        if (answers[id].version != 0)
+            assert_int_equal(answers[id].version, model->current[id]);
+        if (navy_may_contain(model->rig->navy, rig_hash(answers[id].wanted)))
+            assert_true(rig_filter_has(model->rig, rig_hash(answers[id].wanted)));
+    }
+    free(answers);
+    assert_int_equal(rig_number(model->rig, "lost.corrupt"), 0);
+    assert_true(rig_number(model->rig, "items") > 0);
+}
+
+static void run_model(struct rig *rig, uint64_t seed, uint32_t largest)
+{
+    struct model model = {.rig = rig, .seed = seed, .largest = largest};
+
+    rig->config.write_buffer_size = 3 * MIB;
+    rig_open(rig, false, 0, "cold");
+    for (unsigned i = 0; i < 20000; i++)
+        act(&model);
+    finish_lookups(&model);
+    audit(&model);
+}
+
+static void no_stale_value_while_regions_turn_over(void **state)
+{
+    run_model(*state, 1, 64 * KIB);
+}
+
+static void no_stale_value_with_many_small_regions(void **state)
+{
+    struct rig *rig = *state;
+
+    rig->config.max_value_size = 60 * KIB;
+    rig->config.region_size = 64 * KIB;
+    run_model(rig, 2, 60 * KIB);
+}
+
+static void no_stale_value_with_two_regions(void **state)
+{
+    struct rig *rig = *state;
+
+    rig->config.region_size = 7 * MIB;
+    run_model(rig, 3, 64 * KIB);
+}
+
+static void no_stale_value_while_the_index_is_full(void **state)
+{
+    struct rig *rig = *state;
+
+    rig->config.index_items = 1024;
+    run_model(rig, 4, 8 * KIB);
+}
+
+static void nothing_is_lost_while_there_is_room(void **state)
+{
+    struct rig *rig = *state;
+
+    rig_open(rig, false, 0, "cold");
+    rig_fill(rig, 0, 1800, 1, 8000);
+    assert_int_equal(rig_count(rig, 0, 1800, 1), 1800);
+}
+
+static void oldest_go_first_and_each_is_counted(void **state)
+{
+    struct rig *rig = *state;
+
+    rig_open(rig, false, 0, "cold");
+    rig_fill(rig, 0, 6000, 1, 8000);
+    assert_int_equal(rig_count(rig, 0, 4000, 1), 0);
+    assert_int_equal(rig_count(rig, 4300, 6000, 1), 1700);
+    assert_int_equal(rig_number(rig, "items") + rig_number(rig, "lost.evicted"), 6000);
+    assert_int_equal(rig_lost(rig), rig_number(rig, "lost.evicted"));
+}
+
+static void tiny_records_that_fill_the_index_are_all_accepted(void **state)
+{
+    struct rig *rig = *state;
+
+    rig_open(rig, false, 0, "cold");
+    rig_fill(rig, 0, 60000, 1, 1);
+    rig_settle(rig);
+    assert_true(rig_number(rig, "lost.index_full") > 0);
+    assert_int_equal(rig_number(rig, "items") + rig_lost(rig), 60000);
+    assert_int_equal(rig_count(rig, 59000, 60000, 1), 1000);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        RIG_TEST(no_stale_value_while_regions_turn_over),
+        RIG_TEST(no_stale_value_with_many_small_regions),
+        RIG_TEST(no_stale_value_with_two_regions),
+        RIG_TEST(no_stale_value_while_the_index_is_full),
+        RIG_TEST(nothing_is_lost_while_there_is_room),
+        RIG_TEST(oldest_go_first_and_each_is_counted),
+        RIG_TEST(tiny_records_that_fill_the_index_are_all_accepted),
+    };
+
+    return rig_run(tests, sizeof(tests) / sizeof(tests[0]), false);
+}
