@@ -40,19 +40,21 @@ static int take_chunk(struct call *call, struct session *session, uint32_t numbe
     return -EAGAIN;
 }
 
-static int ask_for_chunk(struct call *call, struct session *session, const struct allocation *wanted, size_t size,
-                         hc_handle **held)
+static int ask_for_chunk(struct call *call, struct session *session, const struct allocation *wanted,
+                         size_t size, hc_handle **held)
 {
     *held = pin_set(session, *held, PIN_IDLE, wanted->limit);
     if (!*held)
         return -EMFILE;
 
-    struct request request = {.kind = REQUEST_ALLOCATE, .pool = wanted->pool, .number = size, .handle = *held};
+    struct request request = {
+        .kind = REQUEST_ALLOCATE, .pool = wanted->pool, .number = size, .handle = *held};
     int error = link_ask_one(call, session, request);
 
     if (error < 0)
         return error;
-    return arena_holds(&session->arena, (*held)->ref) && arena_holds_bytes(&session->arena, (*held)->ref, size)
+    return arena_holds(&session->arena, (*held)->ref) &&
+                   arena_holds_bytes(&session->arena, (*held)->ref, size)
                ? 0
                : -EBADMSG;
 }
@@ -71,7 +73,8 @@ static uint64_t next_version(hc_handle *handle)
 static int begin_item(struct session *session, hc_handle *handle, int error, const struct allocation *wanted,
                       hc_handle **out)
 {
-    /* Only now that it is pinned: the slabs of a replaced arena that nobody pins are given back to the kernel. */
+    /* Only now that it is pinned: the slabs of a replaced arena that nobody pins are given back to the
+     * kernel. */
     if (likely(error == 0) && unlikely(!session_is_current(session)))
         error = -ESTALE;
     if (unlikely(error < 0)) {
@@ -96,7 +99,8 @@ static int begin_item(struct session *session, hc_handle *handle, int error, con
     return 0;
 }
 
-int allocate_item(struct call *call, struct session *session, const struct allocation *wanted, hc_handle **out)
+int allocate_item(struct call *call, struct session *session, const struct allocation *wanted,
+                  hc_handle **out)
 {
     const struct arena *arena = &session->arena;
     int class_count = pool_class_count(arena, wanted->pool);

@@ -14,7 +14,8 @@ struct allocation {
 };
 
 /* Asks the daemon if the supply is empty. -ESTALE: the session is no longer current. */
-int allocate_item(struct call *call, struct session *session, const struct allocation *wanted, hc_handle **out);
+int allocate_item(struct call *call, struct session *session, const struct allocation *wanted,
+                  hc_handle **out);
 
 /* An item that holds only its key, in any small chunk that is on offer. -EAGAIN if none is. */
 int allocate_tombstone(struct call *call, struct session *session, const struct key *key, hc_handle **out);

@@ -52,7 +52,8 @@ static int choose_socket(hc_client *client, const char *given, char *reason)
 
 static int map_process_state(hc_client *client, char *reason)
 {
-    void *page = mmap(NULL, sizeof(*client->process), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    void *page =
+        mmap(NULL, sizeof(*client->process), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 
     if (page == MAP_FAILED)
         return explain(-ENOMEM, reason, "out of memory");
@@ -64,7 +65,8 @@ static int map_process_state(hc_client *client, char *reason)
 
 static int open_client(const hc_options *options, hc_client **out, char *reason)
 {
-    int error = out ? check_options(options, reason) : explain(-EINVAL, reason, "there is nowhere to put the client");
+    int error =
+        out ? check_options(options, reason) : explain(-EINVAL, reason, "there is nowhere to put the client");
     hc_client *client = error < 0 ? NULL : calloc(1, sizeof(*client));
 
     if (!client)
@@ -130,7 +132,8 @@ PUBLIC int hc_pool_id(hc_client *client, const char *name)
     if (error < 0)
         return error;
     for (int id = 0; id < MAX_POOLS && strnlen(name, POOL_NAME_SIZE) < POOL_NAME_SIZE; id++) {
-        if (pool_class_count(&session->arena, id) > 0 && strncmp(session->arena.pools[id].name, name, POOL_NAME_SIZE) == 0)
+        if (pool_class_count(&session->arena, id) > 0 &&
+            strncmp(session->arena.pools[id].name, name, POOL_NAME_SIZE) == 0)
             return id;
     }
     return -ENOENT;

@@ -37,7 +37,8 @@ struct call {
 /* Attaches anew unless another thread has replaced `stale` (which may be NULL) already. */
 int call_renew_session(struct call *call, const struct session *stale);
 
-/* May be stale, which a call finds out after its pin or its commit. NULL in a child that has not attached yet. */
+/* May be stale, which a call finds out after its pin or its commit. NULL in a child that has not attached
+ * yet. */
 static inline struct session *client_session(const hc_client *client)
 {
     return atomic_load_explicit(&client->process->session, memory_order_acquire);

@@ -46,8 +46,8 @@ HOT_PATH bool entry_has_key(struct session *session, item_ref ref, const struct 
     return false;
 }
 
-HOT_PATH int entry_examine(struct session *session, index_slot *slot, const struct key *key, enum pin_limit limit,
-                           struct entry *entry)
+HOT_PATH int entry_examine(struct session *session, index_slot *slot, const struct key *key,
+                           enum pin_limit limit, struct entry *entry)
 {
     uint64_t word = atomic_load(slot);
 
@@ -75,13 +75,16 @@ HOT_PATH int entry_examine(struct session *session, index_slot *slot, const stru
     return -ENOENT;
 }
 
-/* 0: the key's entry, which may be removed or expired, is pinned. -ENOENT: there is none. -ESTALE, -EMFILE. */
-HOT_PATH int entry_pin(struct session *session, const struct key *key, enum pin_limit limit, struct entry *entry)
+/* 0: the key's entry, which may be removed or expired, is pinned. -ENOENT: there is none. -ESTALE, -EMFILE.
+ */
+HOT_PATH int entry_pin(struct session *session, const struct key *key, enum pin_limit limit,
+                       struct entry *entry)
 {
     struct bucket *bucket = first_bucket(&session->arena, key->hash);
 
     for (bool last = false;; last = true) {
-        for (unsigned matches = bucket_matches(bucket, hash_tag(key->hash)); matches; matches &= matches - 1) {
+        for (unsigned matches = bucket_matches(bucket, hash_tag(key->hash)); matches;
+             matches &= matches - 1) {
             int result = entry_examine(session, &bucket->slots[__builtin_ctz(matches)], key, limit, entry);
 
             if (likely(result != -ENOENT))

@@ -8,8 +8,9 @@ PUBLIC const void *hc_handle_data(hc_handle *handle)
 
 PUBLIC void *hc_handle_data_mut(hc_handle *handle)
 {
-    return handle && atomic_load_explicit(&handle->state, memory_order_acquire) == HANDLE_WRITABLE ? handle->data
-                                                                                                   : NULL;
+    return handle && atomic_load_explicit(&handle->state, memory_order_acquire) == HANDLE_WRITABLE
+               ? handle->data
+               : NULL;
 }
 
 PUBLIC size_t hc_handle_size(const hc_handle *handle)

@@ -34,7 +34,8 @@ static __attribute__((noinline)) int miss_on_entry(struct session *session, uint
 }
 
 /* 0, NOT_IN_INDEX, -ENOENT, -ESTALE or -EMFILE. */
-HOT_PATH int find_in_dram(struct session *session, const struct key *key, enum pin_limit limit, hc_handle **out)
+HOT_PATH int find_in_dram(struct session *session, const struct key *key, enum pin_limit limit,
+                          hc_handle **out)
 {
     struct entry entry = {0};
     int result = entry_pin(session, key, limit, &entry);
@@ -93,8 +94,8 @@ static int finish_fetch(struct session *session, const struct request *request, 
     return -ENOENT;
 }
 
-static int find_on_flash(struct call *call, struct session *session, const struct key *key, enum pin_limit limit,
-                         hc_handle **out)
+static int find_on_flash(struct call *call, struct session *session, const struct key *key,
+                         enum pin_limit limit, hc_handle **out)
 {
     struct request request;
     int result = prepare_fetch(session, key, limit, &request);
@@ -215,7 +216,8 @@ static void prefetch_batch(const struct arena *arena, const hc_key *wanted, size
         unsigned matches = bucket_matches(bucket, hash_tag(keys[i].hash));
 
         if (matches) {
-            uint64_t word = atomic_load_explicit(&bucket->slots[__builtin_ctz(matches)], memory_order_relaxed);
+            uint64_t word =
+                atomic_load_explicit(&bucket->slots[__builtin_ctz(matches)], memory_order_relaxed);
             const char *bytes = arena->base + slot_item(word) * 8;
 
             __builtin_prefetch(bytes);
@@ -234,8 +236,8 @@ static int find_all_in_dram(struct session *session, const hc_key *wanted, size_
 
     for (size_t i = 0; i < count; i++) {
         if (i % PREFETCH_BATCH == 0)
-            prefetch_batch(&session->arena, wanted + i, count - i < PREFETCH_BATCH ? count - i : PREFETCH_BATCH,
-                           keys);
+            prefetch_batch(&session->arena, wanted + i,
+                           count - i < PREFETCH_BATCH ? count - i : PREFETCH_BATCH, keys);
 
         int result = find_in_dram(session, &keys[i % PREFETCH_BATCH], FOR_HANDLE, &out[i]);
 
@@ -247,7 +249,8 @@ static int find_all_in_dram(struct session *session, const hc_key *wanted, size_
     return 0;
 }
 
-static int find_all(struct call *call, struct session *session, const hc_key *keys, size_t count, hc_handle **out)
+static int find_all(struct call *call, struct session *session, const hc_key *keys, size_t count,
+                    hc_handle **out)
 {
     struct fetches fetches = {.capacity = count < HC_MAX_HANDLES ? count : HC_MAX_HANDLES};
     int error = find_all_in_dram(session, keys, count, out, &fetches);

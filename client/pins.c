@@ -3,7 +3,8 @@
 #define LANE_PROBES 8
 #define LANE_BEING_CLAIMED 1 /* no thread's identity */
 
-/* Lanes are never given back. The C library reuses the identities of threads that have ended, and so their lanes. */
+/* Lanes are never given back. The C library reuses the identities of threads that have ended, and so their
+ * lanes. */
 unsigned lane_claim(struct session *session, unsigned home)
 {
     uintptr_t thread = thread_identity();

@@ -34,7 +34,8 @@ static inline unsigned lane_number(struct session *session)
     return lane_claim(session, home);
 }
 
-/* Sequentially consistent: either the daemon's scan sees this pin, or what follows sees the daemon's unlink. */
+/* Sequentially consistent: either the daemon's scan sees this pin, or what follows sees the daemon's unlink.
+ */
 static inline struct hc_handle *pin_try(struct session *session, unsigned number, uint64_t word)
 {
     struct pin *pin = &session->segment->pins[number];
@@ -73,7 +74,8 @@ static inline struct hc_handle *pin_set(struct session *session, struct hc_handl
     return held;
 }
 
-/* For a pin that never left the call which took it. Release: the daemon's scan pairs with this. NULL is fine. */
+/* For a pin that never left the call which took it. Release: the daemon's scan pairs with this. NULL is fine.
+ */
 static inline void pin_drop(struct hc_handle *handle)
 {
     if (handle)
@@ -86,8 +88,8 @@ static inline unsigned pin_number(const struct hc_handle *handle)
 }
 
 /*
- * The cache's clock. Reading CLOCK_BOOTTIME costs half a lookup and the coarse wall clock next to nothing. While
- * that has not changed at all, no more than a scheduler tick has passed.
+ * The cache's clock. Reading CLOCK_BOOTTIME costs half a lookup and the coarse wall clock next to nothing.
+ * While that has not changed at all, no more than a scheduler tick has passed.
  */
 static inline uint32_t handle_now(struct hc_handle *handle)
 {

@@ -137,8 +137,8 @@ static void note_pin(void *context, unsigned pin, uint64_t word)
 static void blank(void *memory, size_t size)
 {
     /* If this fails the old mapping stays, which only keeps memory alive for longer. */
-    (void)!mmap(memory, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED, -1,
-                0);
+    (void)!mmap(memory, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED,
+                -1, 0);
 }
 
 void session_blank_if_unused(struct session *session)

@@ -1,9 +1,9 @@
 /*
  * A session: this process's attachment to one arena, with its segment and its handles.
  *
- * Threads use a session without telling anyone, so its addresses stay valid until hc_close(). When its arena is
- * replaced and its last handle has gone, blank memory takes the place of the shared mappings: a thread that was
- * held up in the middle of a call then sees an empty cache that is not current, and starts again.
+ * Threads use a session without telling anyone, so its addresses stay valid until hc_close(). When its arena
+ * is replaced and its last handle has gone, blank memory takes the place of the shared mappings: a thread
+ * that was held up in the middle of a call then sees an empty cache that is not current, and starts again.
  *
  * A forked child finds the whole structure zeroed, which is what makes inherited handles harmless.
  */
@@ -93,13 +93,14 @@ void session_blank_if_unused(struct session *session);
 void session_close(struct session *session);
 void session_release_orphan(struct session *session);
 
-/* Sequentially consistent: after a pin or a commit, either this sees the end, or whoever ended it sees those. */
+/* Sequentially consistent: after a pin or a commit, either this sees the end, or whoever ended it sees those.
+ */
 static inline bool session_is_current(const struct session *session)
 {
     uint64_t id = atomic_load(&session->live_id);
 
-    return ((atomic_load(&session->beacon->arena_id) ^ id) | (atomic_load(&session->arena.header->live_id) ^ id)) ==
-           0;
+    return ((atomic_load(&session->beacon->arena_id) ^ id) |
+            (atomic_load(&session->arena.header->live_id) ^ id)) == 0;
 }
 
 /* Whether flash may hold the key. Ask only after finding the key absent from the index. */

@@ -1,6 +1,6 @@
 /*
- * Writes and removals. Each commits with one compare-and-swap on the index, records what it did while it still
- * pins the chunks concerned, and then checks that the arena was not sealed or replaced in the meantime.
+ * Writes and removals. Each commits with one compare-and-swap on the index, records what it did while it
+ * still pins the chunks concerned, and then checks that the arena was not sealed or replaced in the meantime.
  */
 #include "client/allocate.h"
 #include "client/link/link.h"
@@ -48,7 +48,8 @@ static int confirm(const struct write *write)
     return likely(session_is_current(session)) ? 0 : -ESTALE;
 }
 
-static int commit(struct write *write, const struct slot_view *view, uint64_t word, struct write_record record)
+static int commit(struct write *write, const struct slot_view *view, uint64_t word,
+                  struct write_record record)
 {
     if (!slot_swap(view, word))
         return TRY_AGAIN;
@@ -74,7 +75,8 @@ static int commit_item(struct write *write, const struct slot_view *view, item_r
     return commit(write, view, word, (struct write_record){position, position_of(displaced)});
 }
 
-/* Flash can gain a key only through the index, so a miss here holds for as long as the caller's claim does. */
+/* Flash can gain a key only through the index, so a miss here holds for as long as the caller's claim does.
+ */
 static int check_not_on_flash(const struct write *write, struct entry *spare)
 {
     if (!session_flash_may_hold(write->session, write->key->hash))
@@ -232,8 +234,8 @@ static int set_once(struct call *call, const struct allocation *wanted, const vo
     return publish_and_drop(&write);
 }
 
-PUBLIC int hc_set(hc_client *client, int pool, const void *key, size_t key_size, const void *value, size_t size,
-                  uint32_t ttl_seconds)
+PUBLIC int hc_set(hc_client *client, int pool, const void *key, size_t key_size, const void *value,
+                  size_t size, uint32_t ttl_seconds)
 {
     int result = value || size == 0 ? check_writer(client, key, key_size) : -EINVAL;
 
@@ -267,8 +269,8 @@ static int mark_removed(struct write *write)
 }
 
 /*
- * The filter cannot show that a key without an entry is gone: it may be on its way from flash to DRAM. So with
- * flash, such a key gets a tombstone. -EAGAIN if that would mean waiting.
+ * The filter cannot show that a key without an entry is gone: it may be on its way from flash to DRAM. So
+ * with flash, such a key gets a tombstone. -EAGAIN if that would mean waiting.
  */
 static int remove_in_place(struct write *write)
 {
@@ -276,8 +278,9 @@ static int remove_in_place(struct write *write)
 
     do {
         result = mark_removed(write);
-        if (result == 0 || (result == -ENOENT && (atomic_load(&write->session->arena.header->filter_id) == 0 ||
-                                                  planted_bug("no-tombstone"))))
+        if (result == 0 ||
+            (result == -ENOENT &&
+             (atomic_load(&write->session->arena.header->filter_id) == 0 || planted_bug("no-tombstone"))))
             return confirm(write);
         if (result == -ENOENT)
             result = allocate_tombstone(write->call, write->session, write->key, &write->handle);

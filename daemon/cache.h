@@ -1,6 +1,7 @@
 /*
- * The cache as the daemon sees it: the arena, the ledger, the attached clients and flash. One thread does all the
- * work here, in rounds, and none of it waits for a client or for I/O. It knows nothing of sockets or libuv.
+ * The cache as the daemon sees it: the arena, the ledger, the attached clients and flash. One thread does all
+ * the work here, in rounds, and none of it waits for a client or for I/O. It knows nothing of sockets or
+ * libuv.
  */
 #ifndef DAEMON_CACHE_H
 #define DAEMON_CACHE_H

@@ -1,10 +1,12 @@
 /*
- * The ledger: the daemon's own segment of shared memory, which outlives its process and which no client can reach.
+ * The ledger: the daemon's own segment of shared memory, which outlives its process and which no client can
+ * reach.
  *
  *     | struct ledger | client records | pools | classes | slabs |
  *
- * Fields marked "trusted" are right at every instruction, and a start after a crash believes them, within bounds.
- * It rebuilds all the others from the index. After a clean stop, `clean_checksum` vouches for everything.
+ * Fields marked "trusted" are right at every instruction, and a start after a crash believes them, within
+ * bounds. It rebuilds all the others from the index. After a clean stop, `clean_checksum` vouches for
+ * everything.
  */
 #ifndef DAEMON_LEDGER_H
 #define DAEMON_LEDGER_H
@@ -34,36 +36,36 @@ enum chunk_state {
 };
 
 /* Add at the end: the ledger stores them by position. */
-#define DAEMON_COUNTERS(X)                                                                                     \
-    X(writes, "Items that entered DRAM")                                                                       \
-    X(evictions, "Items evicted from DRAM to free memory")                                                     \
-    X(index_evictions, "Items evicted from DRAM to free index slots")                                          \
-    X(expirations, "Items dropped from DRAM because they had expired")                                         \
-    X(removals, "Removals that the daemon has completed")                                                      \
-    X(replacements, "Items replaced by a newer value")                                                         \
-    X(allocation_requests, "Writes that had to ask the daemon for a chunk")                                    \
-    X(allocation_failures, "Writes refused because nothing could be evicted")                                  \
-    X(room_requests, "Writes that had to ask the daemon for an index slot")                                    \
-    X(slab_releases, "Slabs taken from one size class for another use")                                        \
-    X(slab_releases_abandoned, "Slab releases given up because a handle held a chunk")                         \
-    X(moves, "Items copied out of a slab that was being released")                                             \
-    X(hits_reported, "Hits that reached the eviction policy")                                                  \
-    X(flash_lookups_answered, "Lookups answered from flash")                                                               \
-    X(flash_shared_reads, "Lookups that shared another's flash read")                                          \
-    X(flash_cancelled_reads, "Flash reads discarded because the key had changed")                              \
-    X(flash_clean_evictions, "Evictions that needed no write, as flash had the item")                          \
-    X(flash_dropped_slow, "Evicted items dropped because flash was too slow")                                  \
-    X(flash_dropped_clock, "Flash items with a TTL dropped because the wall clock ran backwards")              \
-    X(clients_attached, "Clients that have attached")                                                          \
-    X(clients_refused, "Connections refused for their credentials or for lack of room")                        \
-    X(protocol_errors, "Connections dropped for a malformed message")                                          \
+#define DAEMON_COUNTERS(X)                                                                        \
+    X(writes, "Items that entered DRAM")                                                          \
+    X(evictions, "Items evicted from DRAM to free memory")                                        \
+    X(index_evictions, "Items evicted from DRAM to free index slots")                             \
+    X(expirations, "Items dropped from DRAM because they had expired")                            \
+    X(removals, "Removals that the daemon has completed")                                         \
+    X(replacements, "Items replaced by a newer value")                                            \
+    X(allocation_requests, "Writes that had to ask the daemon for a chunk")                       \
+    X(allocation_failures, "Writes refused because nothing could be evicted")                     \
+    X(room_requests, "Writes that had to ask the daemon for an index slot")                       \
+    X(slab_releases, "Slabs taken from one size class for another use")                           \
+    X(slab_releases_abandoned, "Slab releases given up because a handle held a chunk")            \
+    X(moves, "Items copied out of a slab that was being released")                                \
+    X(hits_reported, "Hits that reached the eviction policy")                                     \
+    X(flash_lookups_answered, "Lookups answered from flash")                                      \
+    X(flash_shared_reads, "Lookups that shared another's flash read")                             \
+    X(flash_cancelled_reads, "Flash reads discarded because the key had changed")                 \
+    X(flash_clean_evictions, "Evictions that needed no write, as flash had the item")             \
+    X(flash_dropped_slow, "Evicted items dropped because flash was too slow")                     \
+    X(flash_dropped_clock, "Flash items with a TTL dropped because the wall clock ran backwards") \
+    X(clients_attached, "Clients that have attached")                                             \
+    X(clients_refused, "Connections refused for their credentials or for lack of room")           \
+    X(protocol_errors, "Connections dropped for a malformed message")                             \
     X(recoveries, "Starts that followed a crash")
 
 enum daemon_counter {
 #define X(name, help) COUNTER_##name,
     DAEMON_COUNTERS(X)
 #undef X
-        DAEMON_COUNTER_COUNT
+    DAEMON_COUNTER_COUNT
 };
 
 /* What the operator asked of a pool. It is carried from one arena to the next. */
@@ -137,7 +139,7 @@ struct ledger_identity {
     uint64_t arena_id;
     uint64_t boot_id;
     int64_t clock_offset; /* from the host's CLOCK_BOOTTIME to the cache's clock */
-    uint64_t ttl_floor;   /* flash items with a TTL and a lower version predate a step back of the wall clock */
+    uint64_t ttl_floor; /* flash items with a TTL and a lower version predate a step back of the wall clock */
     uint64_t max_clients;
     uint64_t checksum;
 };
@@ -147,7 +149,7 @@ struct ledger {
     _Atomic uint64_t clean_checksum; /* trusted; 0 while a daemon runs */
     uint64_t run;                    /* trusted */
     uint64_t stamps;                 /* trusted: no empty slot has a later stamp */
-    _Atomic uint64_t flash_id;       /* trusted: the flash memory that has been kept in step with this arena */
+    _Atomic uint64_t flash_id; /* trusted: the flash memory that has been kept in step with this arena */
     uint64_t huge_page_bytes;
     uint64_t counters[64];
     uint64_t departed_hits; /* the counts of clients that have gone */

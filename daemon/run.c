@@ -25,7 +25,8 @@ struct daemon {
     bool has_served;
 };
 
-/* Blocked from the start and across a hand-over, so that a signal never ends the process in the middle of either. */
+/* Blocked from the start and across a hand-over, so that a signal never ends the process in the middle of
+ * either. */
 static int open_signals(void)
 {
     sigset_t signals;
@@ -89,8 +90,8 @@ static int hand_over(struct daemon *daemon, struct requester requester)
 /* The requester's connection stays open until the process has gone, which is how it knows. */
 static int serve(struct daemon *daemon)
 {
-    struct server server = {&daemon->cache, &daemon->instance, daemon->arguments, .listener = daemon->listener,
-                            .signals = daemon->signals};
+    struct server server = {&daemon->cache, &daemon->instance, daemon->arguments,
+                            .listener = daemon->listener, .signals = daemon->signals};
     int error = server_run(&server);
     enum stop_kind kind = server.outcome.kind;
 
@@ -108,7 +109,8 @@ static int serve(struct daemon *daemon)
         return SERVE_AGAIN;
     log_info("stopped");
     if (server.outcome.requester.descriptor >= 0)
-        reply_once(server.outcome.requester, stop_error, "the daemon stopped, but could not save its state; its log says why");
+        reply_once(server.outcome.requester, stop_error,
+                   "the daemon stopped, but could not save its state; its log says why");
     return error < 0 ? error : stop_error;
 }
 
@@ -117,8 +119,9 @@ int daemon_run(char **arguments, const struct options *options, const struct pla
     struct daemon daemon = {.arguments = arguments, .plan = plan, .signals = open_signals()};
     struct handover handover = {.listener = -1, .requester.descriptor = -1};
     bool taking_over = handover_receive(&handover);
-    int result = daemon.signals < 0 ? daemon.signals
-                                    : instance_open(&daemon.instance, options, taking_over ? handover.locks : NULL);
+    int result = daemon.signals < 0
+                     ? daemon.signals
+                     : instance_open(&daemon.instance, options, taking_over ? handover.locks : NULL);
 
     if (result < 0)
         return result;

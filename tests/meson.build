@@ -1,3 +1,4 @@
+subdir('support')
 subdir('shm')
 subdir('proto')
 subdir('navy')

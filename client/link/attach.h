@@ -8,18 +8,15 @@
 struct attach {
     const hc_client *client;
     struct session *session; /* in: the one to resume, or NULL. out: the one in force, which may be new */
-    struct proto_stream *stream;
     int64_t deadline;
+    struct proto_stream stream;
     char reason[LINK_REASON_SIZE];
 };
 
 /*
- * One attempt. On success the stream is open. -ECONNREFUSED: no daemon runs. -ECONNRESET: one went away in the
- * middle, so another attempt may succeed at once.
+ * One attempt. On success the stream is open. -ECONNREFUSED: no daemon runs. -ECONNRESET: one went away in
+ * the middle, so another attempt may succeed at once.
  */
 int attach_to_daemon(struct attach *attach);
-
-/* Waits for the socket. Returns its events, 0 if interrupted, or -ETIMEDOUT. */
-int await_socket(int descriptor, short events, int64_t deadline);
 
 #endif

@@ -8,7 +8,7 @@ struct pin_set {
     item_ref *cells; /* open addressing; 0 is empty */
     size_t capacity; /* a power of two, or 0 */
     size_t count;
-    uint32_t scan; /* counts the scans */
+    uint32_t scan;   /* counts the scans */
     bool overflowed; /* memory ran out, so the set is taken to hold everything */
 };
 

@@ -28,7 +28,8 @@ static struct segment_name segment_name(uint32_t number)
 static int activate(struct registry *registry, uint32_t number, int descriptor)
 {
     struct mapping mapping;
-    int error = descriptor < 0 ? descriptor : mapping_from_descriptor(descriptor, sizeof(struct segment), &mapping);
+    int error =
+        descriptor < 0 ? descriptor : mapping_from_descriptor(descriptor, sizeof(struct segment), &mapping);
 
     if (error < 0) {
         if (descriptor >= 0)
@@ -62,7 +63,8 @@ static void deactivate(struct registry *registry, struct client *client)
 /* A segment carries its client's secret, which tells it from one of the same name and another run. */
 static int reopen(struct registry *registry, uint32_t number)
 {
-    int error = activate(registry, number, shared_memory_open(registry->instance, segment_name(number).part, O_RDWR));
+    int error =
+        activate(registry, number, shared_memory_open(registry->instance, segment_name(number).part, O_RDWR));
 
     if (error < 0)
         return error;
@@ -149,7 +151,8 @@ int registry_add(struct registry *registry, const struct client_record *identity
     record->attached_at = identity->attached_at;
     record->writer = identity->writer;
 
-    int descriptor = shared_memory_create(registry->instance, segment_name(number).part, sizeof(struct segment));
+    int descriptor =
+        shared_memory_create(registry->instance, segment_name(number).part, sizeof(struct segment));
     int error = activate(registry, number, descriptor);
 
     if (error < 0)
@@ -223,7 +226,8 @@ static void note_pin_age(void *context, unsigned pin, uint64_t word)
         return;
     while (update->old_cursor < old_count && old[update->old_cursor].pin < pin)
         update->old_cursor++;
-    if (update->old_cursor < old_count && old[update->old_cursor].pin == pin && old[update->old_cursor].ref == age.ref)
+    if (update->old_cursor < old_count && old[update->old_cursor].pin == pin &&
+        old[update->old_cursor].ref == age.ref)
         age.since = old[update->old_cursor].since;
     update->ages[update->count++] = age;
 }

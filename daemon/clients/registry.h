@@ -1,9 +1,9 @@
 /*
  * The attached clients and their segments.
  *
- * The daemon opens each segment twice. It locks one description and gives that one away; the client maps it and
- * closes it, so the lock lasts exactly as long as the client can touch the memory. Testing the lock through the
- * other description is the only proof of death that the daemon accepts.
+ * The daemon opens each segment twice. It locks one description and gives that one away; the client maps it
+ * and closes it, so the lock lasts exactly as long as the client can touch the memory. Testing the lock
+ * through the other description is the only proof of death that the daemon accepts.
  */
 #ifndef DAEMON_CLIENTS_REGISTRY_H
 #define DAEMON_CLIENTS_REGISTRY_H
@@ -24,7 +24,7 @@ struct client {
     uint32_t position; /* in registry.active */
     int descriptor;
     bool writer;
-    uint8_t urgent_probes; /* its connection has closed, so probe it this many more times, out of turn */
+    uint8_t urgent_probes;    /* its connection has closed, so probe it this many more times, out of turn */
     struct pin_age *pin_ages; /* ascending by pin */
     uint32_t pin_age_count;
 };

@@ -20,8 +20,8 @@ static bool reported_chunk(struct cache *cache, chunk_position position, struct 
 }
 
 /*
- * Without flash the record is believed: were it wrong, the eviction would find that out. With flash the key is
- * needed anyway, to drop the copy that this write has outdated.
+ * Without flash the record is believed: were it wrong, the eviction would find that out. With flash the key
+ * is needed anyway, to drop the copy that this write has outdated.
  */
 static void note_published(struct cache *cache, struct chunk *chunk)
 {
@@ -83,8 +83,8 @@ static void note_hit(struct cache *cache, chunk_position position)
         return;
 
     struct item *item = chunk_item(cache, &chunk);
-    uint8_t epoch =
-        atomic_load_explicit(&cache->arena.header->epochs[epoch_lane(chunk.class->number)], memory_order_relaxed);
+    uint8_t epoch = atomic_load_explicit(&cache->arena.header->epochs[epoch_lane(chunk.class->number)],
+                                         memory_order_relaxed);
 
     if (has_expired(item_expiry(item), cache->now)) {
         entry_settle(cache, &chunk);
@@ -179,7 +179,8 @@ void reports_reap_dead(struct cache *cache, bool everyone)
 
         if (!everyone && client->urgent_probes == 0 && client->number % 10 != turn)
             continue;
-        client->urgent_probes -= client->urgent_probes > 0;
+        if (client->urgent_probes > 0)
+            client->urgent_probes--;
         if (client_is_dead(client))
             bury(cache, client);
         else

@@ -1,6 +1,6 @@
 /*
- * The audit: every chunk is in exactly one state, on the list for that state, and in the index only if that state
- * allows it. Clients carry on meanwhile, for as long as their supplies last.
+ * The audit: every chunk is in exactly one state, on the list for that state, and in the index only if that
+ * state allows it. Clients carry on meanwhile, for as long as their supplies last.
  */
 #ifndef DAEMON_DRAM_AUDIT_H
 #define DAEMON_DRAM_AUDIT_H

@@ -34,7 +34,8 @@ void demand_chunk(struct cache *cache, struct demand *demand, struct size_class 
     enqueue(cache, demand);
 }
 
-void demand_slot(struct cache *cache, struct demand *demand, uint64_t hash, unsigned pool, demand_callback *done)
+void demand_slot(struct cache *cache, struct demand *demand, uint64_t hash, unsigned pool,
+                 demand_callback *done)
 {
     *demand = (struct demand){.done = done, .hash = hash, .pool = pool};
     enqueue(cache, demand);
@@ -57,7 +58,7 @@ static struct size_class *larger_class_with_chunks(struct cache *cache, struct s
 {
     struct pool *pool = pool_of(cache, class);
 
-    for (class++; class < pool_classes(cache, pool) + pool->class_count; class++) {
+    for (class ++; class < pool_classes(cache, pool) + pool->class_count; class ++) {
         if (class->counts[CHUNK_LINKED] + class->counts[CHUNK_FREE] + class->counts[CHUNK_SUPPLIED] > 0)
             return class;
     }
@@ -109,9 +110,11 @@ void demands_meet(struct cache *cache)
     struct demand *next;
     struct chunk chunk;
 
-    for (struct demand *demand = TAILQ_FIRST(&cache->demands); demand && !cache_is_damaged(cache); demand = next) {
+    for (struct demand *demand = TAILQ_FIRST(&cache->demands); demand && !cache_is_damaged(cache);
+         demand = next) {
         bool wants_chunk = demand->class != NULL;
-        int result = wants_chunk ? try_chunk(cache, demand, &chunk) : evict_for_slot(cache, demand->hash, demand->pool);
+        int result = wants_chunk ? try_chunk(cache, demand, &chunk)
+                                 : evict_for_slot(cache, demand->hash, demand->pool);
 
         next = TAILQ_NEXT(demand, link);
         if (result == -EAGAIN)

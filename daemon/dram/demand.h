@@ -7,8 +7,9 @@
 struct demand;
 
 /*
- * Runs once, perhaps before the demand's submission returns. A chunk is leased; the callback pins it for a client,
- * publishes it, or makes it suspect. -ENOMEM: nothing can be evicted. -ECANCELED: the cache is closing.
+ * Runs once, perhaps before the demand's submission returns. A chunk is leased; the callback pins it for a
+ * client, publishes it, or makes it suspect. -ENOMEM: nothing can be evicted. -ECANCELED: the cache is
+ * closing.
  */
 typedef void demand_callback(struct demand *demand, int error, const struct chunk *chunk);
 
@@ -23,8 +24,10 @@ struct demand {
     int64_t hopeless_since; /* 0 while a chunk is on its way */
 };
 
-void demand_chunk(struct cache *cache, struct demand *demand, struct size_class *class, demand_callback *done);
-void demand_slot(struct cache *cache, struct demand *demand, uint64_t hash, unsigned pool, demand_callback *done);
+void demand_chunk(struct cache *cache, struct demand *demand, struct size_class *class,
+                  demand_callback *done);
+void demand_slot(struct cache *cache, struct demand *demand, uint64_t hash, unsigned pool,
+                 demand_callback *done);
 
 /* Meets the demands that can be met, and starts what the others need. */
 void demands_meet(struct cache *cache);

@@ -24,8 +24,8 @@ bool entry_value(struct cache *cache, const struct entry *entry, const void **va
 
 static bool may_be_in_index(enum chunk_state state)
 {
-    return state == CHUNK_LINKED || state == CHUNK_LEASED || state == CHUNK_VICTIM || state == CHUNK_SUSPECT ||
-           state == CHUNK_HELD || state == CHUNK_FLUSHING;
+    return state == CHUNK_LINKED || state == CHUNK_LEASED || state == CHUNK_VICTIM ||
+           state == CHUNK_SUSPECT || state == CHUNK_HELD || state == CHUNK_FLUSHING;
 }
 
 bool entry_read(struct cache *cache, struct slot_view view, struct entry *out)
@@ -62,7 +62,8 @@ bool entry_find(struct cache *cache, const struct key_view *key, struct entry *o
            find_in_bucket(cache, second_bucket(&cache->arena, key->hash), key, out);
 }
 
-static void count_departure(struct cache *cache, const struct entry *entry, bool live, enum daemon_counter reason)
+static void count_departure(struct cache *cache, const struct entry *entry, bool live,
+                            enum daemon_counter reason)
 {
     if (!live) {
         cache_count(cache, entry->view.word & SLOT_REMOVED ? COUNTER_removals : COUNTER_expirations);
@@ -111,7 +112,8 @@ static void drop_outdated_copy(struct cache *cache, const struct key_view *key)
 {
     struct entry current;
 
-    if (flash_may_hold(cache, key->hash) && entry_find(cache, key, &current) && !(current.view.word & SLOT_CLEAN))
+    if (flash_may_hold(cache, key->hash) && entry_find(cache, key, &current) &&
+        !(current.view.word & SLOT_CLEAN))
         flash_invalidate(cache, key->hash);
 }
 

@@ -57,12 +57,14 @@ static inline bool entry_locate(struct cache *cache, struct entry *entry)
     }
 }
 
-/* Reads an occupied slot, and checks that its chunk can be there. False, with the damage noted, if it cannot. */
+/* Reads an occupied slot, and checks that its chunk can be there. False, with the damage noted, if it cannot.
+ */
 bool entry_read(struct cache *cache, struct slot_view view, struct entry *out);
 
 static inline bool entry_is_live(const struct cache *cache, const struct entry *entry)
 {
-    return !(entry->view.word & SLOT_REMOVED) && !has_expired(item_expiry(chunk_item(cache, &entry->chunk)), cache->now);
+    return !(entry->view.word & SLOT_REMOVED) &&
+           !has_expired(item_expiry(chunk_item(cache, &entry->chunk)), cache->now);
 }
 
 enum unlink_result {
@@ -75,9 +77,9 @@ enum unlink_result {
 enum unlink_result entry_unlink(struct cache *cache, const struct entry *entry, enum daemon_counter reason);
 
 /*
- * Makes a chunk's state agree with the index: linked if a live entry names it, unlinked if a dead one does, and
- * otherwise suspect. Whichever it is, flash loses a copy of its key that DRAM has outdated. Returns whether an
- * entry named it.
+ * Makes a chunk's state agree with the index: linked if a live entry names it, unlinked if a dead one does,
+ * and otherwise suspect. Whichever it is, flash loses a copy of its key that DRAM has outdated. Returns
+ * whether an entry named it.
  */
 bool entry_settle(struct cache *cache, const struct chunk *chunk);
 /* The same, for a caller that has the chunk and its key in `entry` already. */
@@ -86,12 +88,14 @@ bool entry_settle_keyed(struct cache *cache, struct entry *entry);
 /* Removes a key from every tier. */
 void entry_remove_key(struct cache *cache, const struct key_view *key);
 
-/* Publishes a chunk that the daemon has filled, if its key has no entry. -EEXIST, or -ENOSPC for full buckets. */
+/* Publishes a chunk that the daemon has filled, if its key has no entry. -EEXIST, or -ENOSPC for full
+ * buckets. */
 int entry_add(struct cache *cache, const struct chunk *chunk, uint64_t flags);
 
 #define ENTRY_BATCH 32
 
-/* The oldest chunks of a list with their keys, prefetched so that the cache misses overlap. They stay listed. */
+/* The oldest chunks of a list with their keys, prefetched so that the cache misses overlap. They stay listed.
+ */
 unsigned entries_from_list(struct cache *cache, enum chunk_state state, struct entry *entries);
 
 #endif

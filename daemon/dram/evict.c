@@ -5,7 +5,8 @@
 #include "daemon/dram/entries.h"
 #include "daemon/dram/reuse.h"
 
-uint32_t evict_choose(struct cache *cache, struct size_class *class, uint32_t wanted, enum daemon_counter reason)
+uint32_t evict_choose(struct cache *cache, struct size_class *class, uint32_t wanted,
+                      enum daemon_counter reason)
 {
     uint32_t chosen = 0;
     struct chunk chunk;
@@ -36,7 +37,8 @@ void evict_victims(struct cache *cache)
 
     while ((count = entries_from_list(cache, CHUNK_VICTIM, entries)) > 0) {
         for (struct entry *entry = entries; entry < entries + count; entry++) {
-            enum daemon_counter reason = entry->chunk.node->queue ? COUNTER_index_evictions : COUNTER_evictions;
+            enum daemon_counter reason =
+                entry->chunk.node->queue ? COUNTER_index_evictions : COUNTER_evictions;
 
             if (unlikely(!entry_locate(cache, entry)))
                 chunk_move(cache, &entry->chunk, CHUNK_SUSPECT);

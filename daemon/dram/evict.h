@@ -1,15 +1,18 @@
-/* Eviction, in two steps: the policy chooses victims, and they leave the index as fast as flash can take them. */
+/* Eviction, in two steps: the policy chooses victims, and they leave the index as fast as flash can take
+ * them. */
 #ifndef DAEMON_DRAM_EVICT_H
 #define DAEMON_DRAM_EVICT_H
 
 #include "daemon/cache.h"
 
 /* Passes over pinned items, whose eviction would free nothing. Returns how many victims it found. */
-uint32_t evict_choose(struct cache *cache, struct size_class *class, uint32_t wanted, enum daemon_counter reason);
+uint32_t evict_choose(struct cache *cache, struct size_class *class, uint32_t wanted,
+                      enum daemon_counter reason);
 
 void evict_victims(struct cache *cache);
 
-/* Makes room in a key's buckets, at the expense of `pool` if that has an item there. -EAGAIN: flash is behind. */
+/* Makes room in a key's buckets, at the expense of `pool` if that has an item there. -EAGAIN: flash is
+ * behind. */
 int evict_for_slot(struct cache *cache, uint64_t hash, unsigned pool);
 
 #endif

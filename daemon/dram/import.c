@@ -35,7 +35,8 @@ int import_into(struct cache *cache, const struct chunk *chunk, const struct ite
 
     int error = entry_add(cache, chunk, flags);
 
-    if (error == -ENOSPC && evict_for_slot(cache, key_hash(what->key, what->key_size), chunk->class->pool) == 0)
+    if (error == -ENOSPC &&
+        evict_for_slot(cache, key_hash(what->key, what->key_size), chunk->class->pool) == 0)
         error = entry_add(cache, chunk, flags);
     if (error < 0) {
         chunk_move(cache, chunk, CHUNK_SUSPECT);

@@ -19,8 +19,8 @@ bool item_copy_of_entry(struct cache *cache, const struct entry *entry, struct i
 struct size_class *import_class(struct cache *cache, const struct item_copy *item);
 
 /*
- * Fills a leased chunk and publishes it, if its key has no entry. Otherwise (-EEXIST), or if there is no slot to
- * be had at once (-ENOSPC), the chunk is left filled and suspect.
+ * Fills a leased chunk and publishes it, if its key has no entry. Otherwise (-EEXIST), or if there is no slot
+ * to be had at once (-ENOSPC), the chunk is left filled and suspect.
  */
 int import_into(struct cache *cache, const struct chunk *chunk, const struct item_copy *item, uint64_t flags);
 

@@ -15,8 +15,9 @@
 
 struct pool *pool_by_id(struct cache *cache, uint64_t id)
 {
-    return id < cache->arena.geometry.pool_count && cache->ledger.pools[id].class_count > 0 ? &cache->ledger.pools[id]
-                                                                                            : NULL;
+    return id < cache->arena.geometry.pool_count && cache->ledger.pools[id].class_count > 0
+               ? &cache->ledger.pools[id]
+               : NULL;
 }
 
 struct pool *pool_by_name(struct cache *cache, const char *name)
@@ -86,7 +87,8 @@ static void reset_classes(struct cache *cache, struct pool *pool, uint32_t count
         atomic_store(&supply->head, tail); /* withdraws whatever a predecessor had on offer */
         *class = (struct size_class){
             .chunk_size = i < count ? pool->chunk_sizes[i] : 0,
-            .chunks_per_slab = i < count ? chunks_in_slab(arena_slab_size(&cache->arena), pool->chunk_sizes[i]) : 0,
+            .chunks_per_slab =
+                i < count ? chunks_in_slab(arena_slab_size(&cache->arena), pool->chunk_sizes[i]) : 0,
             .number = (uint16_t)class_number(id, i),
             .pool = (uint8_t)id,
             .head = tail,
@@ -224,9 +226,11 @@ static void change_policy(struct cache *cache, struct size_class *class, enum po
         policy_admit(&class->policy, &cache->world, policy_evict(&old, &cache->world));
 }
 
-int pool_redefine(struct cache *cache, struct pool *pool, const struct pool_definition *definition, char *reason)
+int pool_redefine(struct cache *cache, struct pool *pool, const struct pool_definition *definition,
+                  char *reason)
 {
-    int error = pool == cache->ledger.pools ? 0 : check_size(cache, definition->size, pool->slab_limit, reason);
+    int error =
+        pool == cache->ledger.pools ? 0 : check_size(cache, definition->size, pool->slab_limit, reason);
 
     if (error < 0)
         return error;
@@ -291,7 +295,8 @@ void pools_enforce_limits(struct cache *cache)
         if (pool && pool->items > pool->item_limit)
             relieve_index(cache, pool);
         /* Half the releases are left for writers that wait. */
-        while (pool && cache->release_count < MAX_RELEASES / 2 && slabs_expected_in_pool(cache, pool) > pool->slab_limit &&
+        while (pool && cache->release_count < MAX_RELEASES / 2 &&
+               slabs_expected_in_pool(cache, pool) > pool->slab_limit &&
                rebalance_take_slab(cache, pool, NULL)) {
         }
     }

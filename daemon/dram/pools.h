@@ -12,11 +12,13 @@
 struct pool *pool_by_id(struct cache *cache, uint64_t id);
 struct pool *pool_by_name(struct cache *cache, const char *name);
 
-/* Returns the pool's id, which is `id` unless that is ANY_POOL_ID. `reason` (POOL_REASON_SIZE) explains a failure. */
+/* Returns the pool's id, which is `id` unless that is ANY_POOL_ID. `reason` (POOL_REASON_SIZE) explains a
+ * failure. */
 int pool_add(struct cache *cache, const struct pool_definition *definition, int id, char *reason);
 
 /* Gives a pool another size or policy. Its items stay, as far as they fit. */
-int pool_redefine(struct cache *cache, struct pool *pool, const struct pool_definition *definition, char *reason);
+int pool_redefine(struct cache *cache, struct pool *pool, const struct pool_definition *definition,
+                  char *reason);
 
 /* The smallest class that holds `size` bytes; NULL if none does. */
 struct size_class *pool_class_for(struct cache *cache, struct pool *pool, uint64_t size);

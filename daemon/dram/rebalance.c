@@ -29,7 +29,8 @@ static double cost_of_giving(struct cache *cache, const struct size_class *class
     return ((double)class->inflow + 1) / (slabs > 1 ? slabs - 1 : 0.125);
 }
 
-static bool take_cheaper_than(struct cache *cache, struct pool *pool, struct size_class *receiver, double limit)
+static bool take_cheaper_than(struct cache *cache, struct pool *pool, struct size_class *receiver,
+                              double limit)
 {
     struct size_class *classes = pool_classes(cache, pool);
     uint32_t count = pool->class_count;

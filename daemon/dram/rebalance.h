@@ -1,8 +1,9 @@
 /*
  * Deciding which size class gives up a slab, and when.
  *
- * An item stays in its class for about as long as it takes the class to admit its own size again. Slabs move from
- * the class where that takes longest to a class where it is much shorter, which makes a pool behave like one queue.
+ * An item stays in its class for about as long as it takes the class to admit its own size again. Slabs move
+ * from the class where that takes longest to a class where it is much shorter, which makes a pool behave like
+ * one queue.
  */
 #ifndef DAEMON_DRAM_REBALANCE_H
 #define DAEMON_DRAM_REBALANCE_H
@@ -24,7 +25,8 @@ static inline void rebalance_note_inflow(struct cache *cache, struct size_class 
 /* Now and then starts to move a slab to a class that evicts. */
 void rebalance_note_evictions(struct cache *cache, struct size_class *class, uint32_t count);
 
-/* Starts to release the pool's least useful slab, however useful that is. False if none can be released now. */
+/* Starts to release the pool's least useful slab, however useful that is. False if none can be released now.
+ */
 bool rebalance_take_slab(struct cache *cache, struct pool *pool, struct size_class *receiver);
 
 #endif

@@ -22,7 +22,8 @@ static bool reset_slabs(struct cache *cache)
             cache->ledger.header->free_slabs++;
             continue;
         }
-        if (slab->class_number >= geometry->pool_count * MAX_CLASSES || slab_class(cache, slab)->chunk_size == 0)
+        if (slab->class_number >= geometry->pool_count * MAX_CLASSES ||
+            slab_class(cache, slab)->chunk_size == 0)
             return false;
         slab_class(cache, slab)->slab_count++;
         pool_of(cache, slab_class(cache, slab))->slab_count++;

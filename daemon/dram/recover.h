@@ -1,8 +1,8 @@
 /*
  * Rebuilding the ledger after a crash, while clients go on reading and writing.
  *
- * It applies the test of reuse.h to every chunk at once: scan the pins, read the whole index, scan again. It reads
- * no item, which is what makes it fast; the sweep checks those afterwards. The eviction order is lost.
+ * It applies the test of reuse.h to every chunk at once: scan the pins, read the whole index, scan again. It
+ * reads no item, which is what makes it fast; the sweep checks those afterwards. The eviction order is lost.
  */
 #ifndef DAEMON_DRAM_RECOVER_H
 #define DAEMON_DRAM_RECOVER_H

@@ -86,7 +86,8 @@ static void move_item(struct cache *cache, const struct chunk *from, const struc
     const void *value;
     uint32_t size;
 
-    if (entry_locate(cache, &entry) && entry_is_live(cache, &entry) && entry_value(cache, &entry, &value, &size)) {
+    if (entry_locate(cache, &entry) && entry_is_live(cache, &entry) &&
+        entry_value(cache, &entry, &value, &size)) {
         memcpy(chunk_item(cache, to), chunk_item(cache, from), item_total_size(entry.key.size, size));
         if (slot_swap(&entry.view, (entry.view.word & ~ITEM_REF_MASK) | to->ref)) {
             crash_point("moved");
@@ -180,7 +181,8 @@ void slabs_abandon_stuck_releases(struct cache *cache)
         struct release *release = &cache->releases[i];
 
         reuse_scan_pins_if_old(cache);
-        if (cache->now_ms - release->started_at > STUCK_MS && release->slab->pinned_in_scan == cache->pins.scan)
+        if (cache->now_ms - release->started_at > STUCK_MS &&
+            release->slab->pinned_in_scan == cache->pins.scan)
             abandon(cache, release);
     }
 }

@@ -1,9 +1,9 @@
 /*
  * Giving slabs to size classes, and taking them back.
  *
- * To release a slab, its class evicts as many of its coldest items as the slab has live ones, wherever those are,
- * and the slab's survivors are copied into the chunks that this frees. Nothing waits for a handle: a release starts
- * only on a slab with no pins, and is abandoned if one appears and stays.
+ * To release a slab, its class evicts as many of its coldest items as the slab has live ones, wherever those
+ * are, and the slab's survivors are copied into the chunks that this frees. Nothing waits for a handle: a
+ * release starts only on a slab with no pins, and is abandoned if one appears and stays.
  */
 #ifndef DAEMON_DRAM_SLABS_H
 #define DAEMON_DRAM_SLABS_H
@@ -18,7 +18,8 @@ static inline bool slabs_can_grow(const struct cache *cache, const struct pool *
 /* There is a free slab. */
 void slabs_assign_free(struct cache *cache, struct size_class *class);
 
-/* Starts to release one of the donor's slabs, for `receiver` or for nobody. False if none can be released now. */
+/* Starts to release one of the donor's slabs, for `receiver` or for nobody. False if none can be released
+ * now. */
 bool slabs_begin_release(struct cache *cache, struct size_class *donor, struct size_class *receiver);
 
 void slabs_advance_releases(struct cache *cache);

@@ -7,7 +7,8 @@
 #include "shm/supply.h"
 
 #define MAX_TARGET 8192
-#define RESTING_TARGET 1024 /* what writers can use while the daemon is away, if the class is large enough */
+#define RESTING_TARGET 1024 /* what writers can use while the daemon is away, if the class is large enough \
+                             */
 #define QUICK_DRAIN_MS 10
 
 static uint32_t lesser(uint32_t left, uint32_t right)
@@ -42,8 +43,9 @@ static struct size_class *next_supplied(struct cache *cache, uint32_t from)
     return NULL;
 }
 
-#define FOR_EACH_SUPPLIED(cache, class)                                                                        \
-    for (struct size_class *class = next_supplied(cache, 0); class; class = next_supplied(cache, class->number + 1u))
+#define FOR_EACH_SUPPLIED(cache, class)                             \
+    for (struct size_class *class = next_supplied(cache, 0); class; \
+         class = next_supplied(cache, class->number + 1u))
 
 static void mark_supplied(struct cache *cache, const struct size_class *class)
 {
@@ -79,7 +81,7 @@ void supplier_observe(struct cache *cache, struct size_class *class)
 void supplier_observe_all(struct cache *cache)
 {
     FOR_EACH_SUPPLIED(cache, class)
-        supplier_observe(cache, class);
+    supplier_observe(cache, class);
 }
 
 void supplier_withdraw(struct cache *cache, struct size_class *class)
@@ -91,7 +93,7 @@ void supplier_withdraw(struct cache *cache, struct size_class *class)
 
 static uint32_t target_ceiling(struct cache *cache, const struct size_class *class)
 {
-    uint64_t chunks = (uint64_t)class->slab_count * class->chunks_per_slab;
+    uint64_t chunks = (uint64_t) class->slab_count * class->chunks_per_slab;
     uint32_t limit = lesser(MAX_TARGET, cache->arena.geometry.ring_entries / 4);
 
     if (slabs_can_grow(cache, pool_of(cache, class)))
@@ -124,7 +126,8 @@ static bool take_from_supply(struct cache *cache, struct size_class *class, stru
     } while (!supply_take(supply, &offer));
     cache->has_work |= supply_wants_doorbell(supply, &offer);
     supplier_observe(cache, class);
-    return chunk_by_id(cache, atomic_load_explicit(ring_entry(cache, class, offer.head), memory_order_relaxed),
+    return chunk_by_id(cache,
+                       atomic_load_explicit(ring_entry(cache, class, offer.head), memory_order_relaxed),
                        CHUNK_LEASED, out);
 }
 
@@ -163,7 +166,8 @@ static uint32_t on_offer(const struct size_class *class)
 
 void supplier_make_room(struct cache *cache)
 {
-    FOR_EACH_SUPPLIED(cache, class) {
+    FOR_EACH_SUPPLIED(cache, class)
+    {
         supplier_observe(cache, class);
         if (class->target > 0 && on_offer(class) <= class->target / 2 &&
             cache->now_ms - class->refilled_at < QUICK_DRAIN_MS)
@@ -175,10 +179,12 @@ void supplier_make_room(struct cache *cache)
     }
 }
 
-/* Rings are never freed one by one. When the area runs out, every class gives up its ring and starts again. */
+/* Rings are never freed one by one. When the area runs out, every class gives up its ring and starts again.
+ */
 static void take_back_all_rings(struct cache *cache)
 {
-    FOR_EACH_SUPPLIED(cache, class) {
+    FOR_EACH_SUPPLIED(cache, class)
+    {
         supplier_withdraw(cache, class);
         class->ring_capacity = 0;
         class->target /= 2;
@@ -230,12 +236,13 @@ static void refill(struct cache *cache, struct size_class *class)
 void supplier_refill(struct cache *cache)
 {
     FOR_EACH_SUPPLIED(cache, class)
-        refill(cache, class);
+    refill(cache, class);
 }
 
 void supplier_decay(struct cache *cache)
 {
-    FOR_EACH_SUPPLIED(cache, class) {
+    FOR_EACH_SUPPLIED(cache, class)
+    {
         uint32_t resting = lesser(RESTING_TARGET, (target_ceiling(cache, class) + 1) / 2);
 
         if (class->taken_this_second < class->target / 2 && class->target > resting)

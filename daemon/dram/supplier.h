@@ -1,9 +1,9 @@
 /*
  * Keeping each size class's supply filled ahead of demand.
  *
- * A class's target doubles while its writers run dry or drain it quickly, and halves for each second in which it
- * is hardly used. Once memory is full, a chunk on offer is an item evicted early, so the target is kept to a small
- * share of the class.
+ * A class's target doubles while its writers run dry or drain it quickly, and halves for each second in which
+ * it is hardly used. Once memory is full, a chunk on offer is an item evicted early, so the target is kept to
+ * a small share of the class.
  */
 #ifndef DAEMON_DRAM_SUPPLIER_H
 #define DAEMON_DRAM_SUPPLIER_H
@@ -23,7 +23,8 @@ void supplier_note_shortage(struct cache *cache, struct size_class *class);
 /* Leases a chunk to the daemon itself, if there is one to be had at once. */
 bool supplier_take(struct cache *cache, struct size_class *class, struct chunk *out);
 
-/* Cuts free slabs or chooses victims, so that the class will have `wanted` free chunks. False if it cannot. */
+/* Cuts free slabs or chooses victims, so that the class will have `wanted` free chunks. False if it cannot.
+ */
 bool supplier_provide(struct cache *cache, struct size_class *class, uint32_t wanted);
 
 /* The two halves of a round. Between them, victims become free chunks. */

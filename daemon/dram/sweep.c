@@ -21,7 +21,8 @@ static bool entry_is_sound(struct cache *cache, const struct bucket *bucket, con
     const void *value;
     uint32_t size;
 
-    if (bucket != first_bucket(&cache->arena, entry->key.hash) && bucket != second_bucket(&cache->arena, entry->key.hash))
+    if (bucket != first_bucket(&cache->arena, entry->key.hash) &&
+        bucket != second_bucket(&cache->arena, entry->key.hash))
         cache_note_damage(cache, "an index entry is in the wrong bucket");
     return entry_value(cache, entry, &value, &size) && !cache_is_damaged(cache);
 }

@@ -70,7 +70,8 @@ static void chunk_arrived(struct demand *demand, int error, const struct chunk *
         chunk_move(fetch->cache, chunk, CHUNK_SUSPECT);
         finish(fetch, -EAGAIN, 0);
     } else {
-        /* An item that found no slot is still the key's value, and its chunk lasts for as long as it is pinned. */
+        /* An item that found no slot is still the key's value, and its chunk lasts for as long as it is
+         * pinned. */
         error = import_into(fetch->cache, chunk, &fetch->item, SLOT_CLEAN);
         finish(fetch, error == -EEXIST ? -EAGAIN : 0, chunk->ref);
     }
@@ -95,7 +96,8 @@ static struct fetch *find_fetch(struct flash *flash, const struct key_view *key)
 {
     struct fetch *fetch;
 
-    LIST_FOREACH(fetch, chain_of(flash, key->hash), link) {
+    LIST_FOREACH(fetch, chain_of(flash, key->hash), link)
+    {
         const struct lookup *first = SLIST_FIRST(&fetch->lookups);
 
         if (fetch->hash == key->hash && !fetch->cancelled && first->key.size == key->size &&
@@ -109,7 +111,8 @@ static int start_fetch(struct cache *cache, struct lookup *lookup)
 {
     const struct key_view *key = &lookup->key;
     struct fetch *fetch = calloc(1, sizeof(*fetch));
-    int error = fetch ? navy_lookup(cache->flash->navy, key->hash, key->data, key->size, read_finished, fetch) : -ENOMEM;
+    int error = fetch ? navy_lookup(cache->flash->navy, key->hash, key->data, key->size, read_finished, fetch)
+                      : -ENOMEM;
 
     if (error < 0) {
         free(fetch);
@@ -148,7 +151,8 @@ void fetch_cancel(struct cache *cache, uint64_t hash)
 
     if (!cache->flash || cache->flash->fetch_count == 0)
         return;
-    LIST_FOREACH(fetch, chain_of(cache->flash, hash), link) {
+    LIST_FOREACH(fetch, chain_of(cache->flash, hash), link)
+    {
         if (fetch->hash == hash && !fetch->cancelled) {
             fetch->cancelled = true;
             cache_count(cache, COUNTER_flash_cancelled_reads);
@@ -161,7 +165,8 @@ void fetch_abandon_all(struct cache *cache)
     struct fetch *fetch;
 
     for (unsigned chain = 0; chain < FETCH_CHAINS; chain++) {
-        LIST_FOREACH(fetch, &cache->flash->fetches[chain], link) {
+        LIST_FOREACH(fetch, &cache->flash->fetches[chain], link)
+        {
             fetch->cancelled = true;
             for (struct lookup *lookup; (lookup = SLIST_FIRST(&fetch->lookups));) {
                 SLIST_REMOVE_HEAD(&fetch->lookups, link);

@@ -1,9 +1,9 @@
 /*
  * Lookups on behalf of clients, which bring items back from flash.
  *
- * A read from flash is right only while its key stays absent from the index. A client can add the key at any time,
- * which is harmless, as the read then publishes nothing. But if the key goes again the read must not publish either,
- * so whatever makes a key absent cancels its read.
+ * A read from flash is right only while its key stays absent from the index. A client can add the key at any
+ * time, which is harmless, as the read then publishes nothing. But if the key goes again the read must not
+ * publish either, so whatever makes a key absent cancels its read.
  */
 #ifndef DAEMON_FLASH_FETCH_H
 #define DAEMON_FLASH_FETCH_H
@@ -12,7 +12,8 @@
 
 struct lookup;
 
-/* Runs once, perhaps before fetch_find() returns. It must pin the item before it returns. A miss is -ENOENT. */
+/* Runs once, perhaps before fetch_find() returns. It must pin the item before it returns. A miss is -ENOENT.
+ */
 typedef void lookup_callback(struct lookup *lookup, int error, item_ref ref, bool from_flash);
 
 /* Part of the caller's own structure, which also holds the key's bytes. */

@@ -44,8 +44,8 @@ static struct filter_header filter_header_for(const struct navy_plan *plan, uint
     for (unsigned i = 0; i < plan->filter_count; i++) {
         const struct navy_filter *filter = &plan->filters[i];
 
-        header.planes[i] =
-            (struct filter_plane){filter->offset, filter->block_count, filter->block_words, filter->fingerprint_bits};
+        header.planes[i] = (struct filter_plane){filter->offset, filter->block_count, filter->block_words,
+                                                 filter->fingerprint_bits};
     }
     return header;
 }
@@ -131,8 +131,9 @@ int flash_open(struct cache *cache, const struct flash_start *start)
 
     if (error == 0) {
         flash->filter_read_only = shared_memory_open(cache->instance, FILTER_PART, O_RDONLY);
-        error = flash->filter_read_only < 0 ? log_failure(flash->filter_read_only, "cannot open the flash filter")
-                                            : open_navy(flash, start, resume);
+        error = flash->filter_read_only < 0
+                    ? log_failure(flash->filter_read_only, "cannot open the flash filter")
+                    : open_navy(flash, start, resume);
     }
     if (error < 0)
         flash_close(cache);
@@ -195,8 +196,8 @@ static int insert(struct flash *flash, const struct entry *entry, const struct i
         .key_size = entry->key.size,
         .value_size = item->description.value_size,
         .expiry = item->description.expiry,
-        .label = (uint64_t)item->description.kind << LABEL_KIND_SHIFT | (uint64_t)item->pool << LABEL_POOL_SHIFT |
-                 item->version,
+        .label = (uint64_t)item->description.kind << LABEL_KIND_SHIFT |
+                 (uint64_t)item->pool << LABEL_POOL_SHIFT | item->version,
     };
 
     return navy_insert(flash->navy, &record, chunk_copied, entry->chunk.id);

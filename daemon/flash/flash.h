@@ -1,4 +1,5 @@
-/* The flash tier as the rest of the daemon sees it. Every function but flash_demote() is fine without flash. */
+/* The flash tier as the rest of the daemon sees it. Every function but flash_demote() is fine without flash.
+ */
 #ifndef DAEMON_FLASH_FLASH_H
 #define DAEMON_FLASH_FLASH_H
 

@@ -36,7 +36,8 @@ int arena_make(struct cache *cache, const struct plan *plan, struct ledger_ident
     if (error < 0)
         return log_failure(error, "cannot create the shared memory /hcd.%s.*", cache->instance);
     if (huge_pages)
-        cache->ledger.header->huge_page_bytes = shared_memory_collapse(cache->arena.base, plan->geometry.size);
+        cache->ledger.header->huge_page_bytes =
+            shared_memory_collapse(cache->arena.base, plan->geometry.size);
     cache_initialise(cache);
     return 0;
 }
@@ -50,7 +51,8 @@ const char *arena_find(struct cache *cache)
     int error = arena_map(&cache->arena, cache->arena_descriptor, true);
 
     if (error < 0 || open_for_readers(cache) < 0)
-        return error == -EPROTONOSUPPORT ? "the arena has another layout version" : "the arena's header is damaged";
+        return error == -EPROTONOSUPPORT ? "the arena has another layout version"
+                                         : "the arena's header is damaged";
     error = ledger_open(cache->instance, &cache->arena, &cache->ledger);
     if (error < 0)
         return error == -EPROTONOSUPPORT ? "the daemon segment has another layout version"
@@ -90,7 +92,8 @@ void arena_free_unpinned(struct cache *cache)
         for (end = first; end < count && cache->ledger.slabs[end].pinned_in_scan != cache->pins.scan;)
             end++;
         if (end > first)
-            shared_memory_punch(cache->arena_descriptor, slab_number(cache, &cache->ledger.slabs[first]) * slab_size,
+            shared_memory_punch(cache->arena_descriptor,
+                                slab_number(cache, &cache->ledger.slabs[first]) * slab_size,
                                 (end - first) * slab_size);
     }
 }

@@ -7,11 +7,12 @@
 #include "daemon/lifecycle/plan.h"
 
 /* A sealed arena with its ledger, and no pools yet. Logs the cause of a failure. */
-int arena_make(struct cache *cache, const struct plan *plan, struct ledger_identity identity, bool huge_pages);
+int arena_make(struct cache *cache, const struct plan *plan, struct ledger_identity identity,
+               bool huge_pages);
 
 /*
- * Maps the last run's arena and ledger. Returns NULL, or why they cannot be used; whatever could be opened then
- * stays open for arena_end().
+ * Maps the last run's arena and ledger. Returns NULL, or why they cannot be used; whatever could be opened
+ * then stays open for arena_end().
  */
 const char *arena_find(struct cache *cache);
 

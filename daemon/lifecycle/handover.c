@@ -17,15 +17,29 @@
 #define VARIABLE "HCD_HANDOVER"
 #define HANDOVER_VERSION 1
 
-enum check_field { CHECK_VERSION, CHECK_LAYOUT, CHECK_PLACE, CHECK_FLASH, CHECK_FIELDS };
-enum take_field { TAKE_VERSION, TAKE_REQUEST_ID, TAKE_REQUESTER, TAKE_LISTENER, TAKE_LOCKS, TAKE_FIELDS = TAKE_LOCKS + LOCK_COUNT };
+enum check_field {
+    CHECK_VERSION,
+    CHECK_LAYOUT,
+    CHECK_PLACE,
+    CHECK_FLASH,
+    CHECK_FIELDS
+};
+enum take_field {
+    TAKE_VERSION,
+    TAKE_REQUEST_ID,
+    TAKE_REQUESTER,
+    TAKE_LISTENER,
+    TAKE_LOCKS,
+    TAKE_FIELDS = TAKE_LOCKS + LOCK_COUNT
+};
 
 const char *handover_program(void)
 {
     return (const char *)getauxval(AT_EXECFN); // NOLINT(performance-no-int-to-ptr): that is its type
 }
 
-/* This process's environment with the variable first, in one allocation. Other threads may be reading the original. */
+/* This process's environment with the variable first, in one allocation. Other threads may be reading the
+ * original. */
 static char **environment_with(const char *verb, const uint64_t *numbers, unsigned count)
 {
     const size_t text_size = 256;
@@ -70,7 +84,8 @@ static void describe(const struct options *options, uint64_t *fields)
 {
     fields[CHECK_VERSION] = HANDOVER_VERSION;
     fields[CHECK_LAYOUT] = LAYOUT_VERSION;
-    fields[CHECK_PLACE] = hash_text(options->name, hash_text(options->socket, hash_text(options->state_dir, 0)));
+    fields[CHECK_PLACE] =
+        hash_text(options->name, hash_text(options->socket, hash_text(options->state_dir, 0)));
     fields[CHECK_FLASH] = hash_text(options->flash, 0);
 }
 
@@ -135,8 +150,8 @@ static void set_descriptor_flags(const uint64_t *fields, int flags)
 
 int handover_execute(char **arguments, const struct handover *handover)
 {
-    uint64_t fields[TAKE_FIELDS] = {HANDOVER_VERSION, handover->requester.id, (uint64_t)handover->requester.descriptor,
-                                    (uint64_t)handover->listener};
+    uint64_t fields[TAKE_FIELDS] = {HANDOVER_VERSION, handover->requester.id,
+                                    (uint64_t)handover->requester.descriptor, (uint64_t)handover->listener};
 
     for (unsigned lock = 0; lock < LOCK_COUNT; lock++)
         fields[TAKE_LOCKS + lock] = (uint64_t)handover->locks[lock];

@@ -1,9 +1,9 @@
 /*
  * Handing the process over to the installed binary.
  *
- * The two binaries talk through $HCD_HANDOVER. "check VERSION ..." asks the new one whether it could take over; it
- * answers on its standard output and exits. "take VERSION ..." comes with exec, and names the descriptors that stay
- * open. A later release must go on accepting the versions that earlier ones send.
+ * The two binaries talk through $HCD_HANDOVER. "check VERSION ..." asks the new one whether it could take
+ * over; it answers on its standard output and exits. "take VERSION ..." comes with exec, and names the
+ * descriptors that stay open. A later release must go on accepting the versions that earlier ones send.
  */
 #ifndef DAEMON_LIFECYCLE_HANDOVER_H
 #define DAEMON_LIFECYCLE_HANDOVER_H

@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "daemon/system/log.h"
+#include "proto/address.h"
 
 #define LOCK_ATTEMPTS 25 /* a daemon that was just killed takes a moment to lose its descriptors */
 #define LOCK_RETRY_MICROSECONDS 20000
@@ -46,26 +47,32 @@ static int make_folders(const char *folder, mode_t mode)
     return mkdir(folder, mode) == 0 || errno == EEXIST ? 0 : log_failure(-errno, "cannot create %s", folder);
 }
 
-/* Anyone can make the folder that a user's default socket has under /tmp. */
-static int make_socket_folder(const char *socket)
+/* Anyone can make the folder that a user has by default under /tmp. */
+static int make_safe_folder(const char *folder, mode_t mode)
 {
-    struct path path;
     struct path shared;
     struct stat status;
 
-    (void)snprintf(path.text, sizeof(path.text), "%s", socket);
-    (void)snprintf(shared.text, sizeof(shared.text), "/tmp/hcd-%u", geteuid());
+    (void)snprintf(shared.text, sizeof(shared.text), PROTO_FALLBACK_FOLDER, geteuid());
 
-    const char *folder = dirname(path.text);
     bool private = strcmp(folder, shared.text) == 0;
-    int error = make_folders(folder, private ? 0700 : 0755);
+    int error = make_folders(folder, private ? 0700 : mode);
 
     if (error < 0 || !private ||
         (lstat(folder, &status) == 0 && S_ISDIR(status.st_mode) && status.st_uid == geteuid() &&
          (status.st_mode & 077) == 0))
         return error;
-    log_error("%s is not a private folder of this user's.\nRemove it, or give --socket.", folder);
+    log_error("%s is not a private folder of this user's.\nRemove it, or give --socket and --state-dir.",
+              folder);
     return -EPERM;
+}
+
+static int make_socket_folder(const char *socket)
+{
+    struct path path;
+
+    (void)snprintf(path.text, sizeof(path.text), "%s", socket);
+    return make_safe_folder(dirname(path.text), 0755);
 }
 
 static bool is_file_at(int descriptor, const char *path)
@@ -111,7 +118,8 @@ static int take_lock(struct instance *instance, enum instance_lock lock, int inh
     if (result != -EAGAIN)
         return result < 0 ? log_failure(result, "cannot lock %s", path.text) : 0;
     if (lock == LOCK_SOCKET)
-        log_error("another daemon is using the socket %s.\nStop it, or give another --socket.", options->socket);
+        log_error("another daemon is using the socket %s.\nStop it, or give another --socket.",
+                  options->socket);
     else
         log_error("a daemon named \"%s\" is running already (it holds %s).\nStop it, or give another --name.",
                   options->name, path.text);
@@ -150,7 +158,7 @@ static int open_files(struct instance *instance, const int *inherited)
         if (lock == LOCK_SOCKET)
             error = make_socket_folder(options->socket);
         if (lock == LOCK_STATE)
-            error = make_folders(options->state_dir, 0700);
+            error = make_safe_folder(options->state_dir, 0700);
         if (error == 0)
             error = take_lock(instance, lock, inherited ? inherited[lock] : -1);
     }
@@ -164,7 +172,8 @@ static int open_files(struct instance *instance, const int *inherited)
 
 int instance_open(struct instance *instance, const struct options *options, const int *inherited)
 {
-    *instance = (struct instance){.options = options, .locks = {-1, -1, -1}, .state_folder = -1, .beacon_read_only = -1};
+    *instance = (struct instance){
+        .options = options, .locks = {-1, -1, -1}, .state_folder = -1, .beacon_read_only = -1};
 
     int error = open_files(instance, inherited);
 

@@ -23,8 +23,8 @@ struct instance {
 };
 
 /*
- * Takes the locks, or keeps those of `inherited` (LOCK_COUNT; may be NULL). Logs the cause of a failure, and then
- * has changed nothing of another daemon's.
+ * Takes the locks, or keeps those of `inherited` (LOCK_COUNT; may be NULL). Logs the cause of a failure, and
+ * then has changed nothing of another daemon's.
  */
 int instance_open(struct instance *instance, const struct options *options, const int *inherited);
 

@@ -1,13 +1,13 @@
 /*
  * Starting and stopping the cache.
  *
- * A clean stop seals the arena, brings flash in step with it, and writes one fresh token to flash, the snapshot
- * and, last, the state file. The token says that nothing has been written since, so a start erases it from the
- * state file before it unseals.
+ * A clean stop seals the arena, brings flash in step with it, and writes one fresh token to flash, the
+ * snapshot and, last, the state file. The token says that nothing has been written since, so a start erases
+ * it from the state file before it unseals.
  *
- * Each start and stop also raises the run number in the arena, the ledger, the beacon and the state file, in that
- * order. The last two are the witnesses: an arena is resumed only if one of them names it and neither has seen a
- * later run.
+ * Each start and stop also raises the run number in the arena, the ledger, the beacon and the state file, in
+ * that order. The last two are the witnesses: an arena is resumed only if one of them names it and neither
+ * has seen a later run.
  */
 #ifndef DAEMON_LIFECYCLE_LIFECYCLE_H
 #define DAEMON_LIFECYCLE_LIFECYCLE_H
@@ -16,7 +16,8 @@
 #include "daemon/lifecycle/instance.h"
 #include "daemon/lifecycle/plan.h"
 
-/* Whether there is room for the plan, and its flash may be taken. Touches nothing. Logs the cause of a failure. */
+/* Whether there is room for the plan, and its flash may be taken. Touches nothing. Logs the cause of a
+ * failure. */
 int lifecycle_check(const struct options *options, const struct plan *plan, bool probe_flash);
 
 /* Opens a closed cache, as warm as is provably right, and unseals it. Logs the cause of a failure. */

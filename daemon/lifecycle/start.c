@@ -117,8 +117,8 @@ static void apply_configured_pools(struct cache *cache, const struct plan *plan)
         struct pool *pool = pool_by_name(cache, wanted->name);
         bool shrinks = pool && wanted->size <= pool->definition.size;
 
-        if (shrinks == (i < plan->pool_count) &&
-            (pool ? pool_redefine(cache, pool, wanted, reason) : pool_add(cache, wanted, ANY_POOL_ID, reason)) < 0)
+        if (shrinks == (i < plan->pool_count) && (pool ? pool_redefine(cache, pool, wanted, reason)
+                                                       : pool_add(cache, wanted, ANY_POOL_ID, reason)) < 0)
             log_pool_problem(wanted->name, reason);
     }
 }
@@ -196,7 +196,8 @@ static int resume(struct cache *cache, struct start *start)
     tie_flash_to_arena(cache);
     apply_configured_pools(cache, start->plan);
     log_info("DRAM is warm: %s with %" PRIu64 " items and %u clients",
-             start->was_clean ? "resumed" : "recovered from a crash", pools_item_count(cache), cache->registry.count);
+             start->was_clean ? "resumed" : "recovered from a crash", pools_item_count(cache),
+             cache->registry.count);
     return 0;
 }
 

@@ -9,7 +9,8 @@
 
 #define STATE_MAGIC UINT64_C(0x6574617473646368) /* "hcdstate" */
 
-/* One description of the format serves for reading and for writing. Every number is 8 bytes, little-endian. */
+/* One description of the format serves for reading and for writing. Every number is 8 bytes, little-endian.
+ */
 struct coder {
     unsigned char *at;
     const unsigned char *end;
@@ -147,7 +148,8 @@ int state_file_write(int folder, const char *instance, const struct saved_state 
 
     int error = write_synced(folder, temporary.text, bytes, (size_t)(coder.at - bytes));
 
-    if (error == 0 && (renameat(folder, temporary.text, folder, file_name(instance, "").text) < 0 || fsync(folder) < 0))
+    if (error == 0 &&
+        (renameat(folder, temporary.text, folder, file_name(instance, "").text) < 0 || fsync(folder) < 0))
         error = -errno;
     return error;
 }

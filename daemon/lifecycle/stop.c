@@ -46,12 +46,13 @@ int lifecycle_record(struct cache *cache, const struct instance *instance, uint6
     int error = state_file_write(instance->state_folder, cache->instance, &state);
 
     crash_point("state-written");
-    return error < 0 ? log_failure(error, "cannot write the state file in %s", instance->options->state_dir) : 0;
+    return error < 0 ? log_failure(error, "cannot write the state file in %s", instance->options->state_dir)
+                     : 0;
 }
 
 /*
- * A commit that has returned, or will, came before the seal. Its writer either still pins it or has recorded it,
- * so the pins come first.
+ * A commit that has returned, or will, came before the seal. Its writer either still pins it or has recorded
+ * it, so the pins come first.
  */
 static void settle_every_commit(struct cache *cache)
 {

@@ -21,8 +21,8 @@ static bool may_attach(const struct request *request, bool writer)
         return false;
     if (layout != LAYOUT_VERSION)
         request_fail(request, -EPROTONOSUPPORT,
-                     "the library uses shared layout %" PRIu64 ", and hcd " HCD_VERSION " uses layout %d", layout,
-                     LAYOUT_VERSION);
+                     "the library uses shared layout %" PRIu64 ", and hcd " HCD_VERSION " uses layout %d",
+                     layout, LAYOUT_VERSION);
     else if (writer && request->connection->role < ROLE_WRITER)
         request_fail(request, -EACCES, "user %u may only read this cache", request->connection->peer.uid);
     else if (connection_client(request->connection))
@@ -53,12 +53,14 @@ static int add_client(const struct request *request, bool writer, struct attachm
 {
     struct cache *cache = request->cache;
     const struct ucred *peer = &request->connection->peer;
-    struct client_record identity = {.pid = peer->pid, .uid = peer->uid, .attached_at = cache->now, .writer = writer};
+    struct client_record identity = {
+        .pid = peer->pid, .uid = peer->uid, .attached_at = cache->now, .writer = writer};
     uint32_t limit = request->server->client_limit;
 
     if (cache->registry.count >= limit)
         reports_reap_dead(cache, true);
-    out->segment = cache->registry.count < limit ? registry_add(&cache->registry, &identity, &out->client) : -EUSERS;
+    out->segment =
+        cache->registry.count < limit ? registry_add(&cache->registry, &identity, &out->client) : -EUSERS;
     cache_count(cache, out->segment < 0 ? COUNTER_clients_refused : COUNTER_clients_attached);
     if (out->segment == -EUSERS)
         request_fail(request, -EUSERS, "the daemon has its limit of %u clients", limit);
@@ -68,11 +70,16 @@ static int add_client(const struct request *request, bool writer, struct attachm
     return out->segment < 0 ? out->segment : 0;
 }
 
-static void add_descriptor(struct proto_builder *reply, const char *field, int descriptor, int *descriptors,
-                           unsigned *count)
+static void add_file(struct proto_builder *reply, const char *field, int descriptor,
+                     struct proto_descriptors *files)
 {
-    proto_put_uint(reply, field, *count);
-    descriptors[(*count)++] = descriptor;
+    proto_put_uint(reply, field, files->count);
+    files->numbers[files->count++] = descriptor;
+}
+
+static int duplicate(int descriptor)
+{
+    return fcntl(descriptor, F_DUPFD_CLOEXEC, 0);
 }
 
 static void send_attachment(const struct request *request, const struct attachment *attachment)
@@ -80,8 +87,7 @@ static void send_attachment(const struct request *request, const struct attachme
     const struct cache *cache = request->cache;
     const struct client *client = attachment->client;
     struct proto_builder *reply = request_reply(request);
-    int descriptors[4];
-    unsigned count = 0;
+    struct proto_descriptors files = {0};
 
     proto_put_uint(reply, "layout", LAYOUT_VERSION);
     proto_put_uint(reply, "segment", client->number);
@@ -89,17 +95,14 @@ static void send_attachment(const struct request *request, const struct attachme
     proto_put_int(reply, "clock_offset", cache->clock_offset);
     proto_put_int(reply, "clock", clock_nanoseconds(CLOCK_BOOTTIME) + cache->clock_offset);
     if (attachment->segment >= 0) {
-        add_descriptor(reply, "segment_file", attachment->segment, descriptors, &count);
-        add_descriptor(reply, "arena_file",
-                       fcntl(client->writer ? cache->arena_descriptor : cache->arena_read_only, F_DUPFD_CLOEXEC, 0),
-                       descriptors, &count);
+        add_file(reply, "segment_file", attachment->segment, &files);
+        add_file(reply, "arena_file",
+                 duplicate(client->writer ? cache->arena_descriptor : cache->arena_read_only), &files);
     }
-    add_descriptor(reply, "beacon_file", fcntl(request->server->instance->beacon_read_only, F_DUPFD_CLOEXEC, 0),
-                   descriptors, &count);
+    add_file(reply, "beacon_file", duplicate(request->server->instance->beacon_read_only), &files);
     if (cache->flash)
-        add_descriptor(reply, "filter_file", fcntl(cache->flash->filter_read_only, F_DUPFD_CLOEXEC, 0), descriptors,
-                       &count);
-    reply_send_descriptors(request->connection, request->id, descriptors, count);
+        add_file(reply, "filter_file", duplicate(cache->flash->filter_read_only), &files);
+    reply_send_descriptors(request->connection, &files);
 }
 
 void handle_attach(const struct request *request)

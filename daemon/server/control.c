@@ -66,7 +66,8 @@ static void put_chunks(struct proto_builder *reply, const struct audit *audit)
     proto_put_uint(reply, "pinned", chunks[CHUNK_HELD]);
     proto_put_uint(reply, "linked", chunks[CHUNK_LINKED] + chunks[CHUNK_VICTIM] - audit->unreported);
     proto_put_uint(reply, "retired",
-                   chunks[CHUNK_RETIRED] + chunks[CHUNK_SUSPECT] + chunks[CHUNK_FLUSHING] + audit->unreported);
+                   chunks[CHUNK_RETIRED] + chunks[CHUNK_SUSPECT] + chunks[CHUNK_FLUSHING] +
+                       audit->unreported);
     proto_end(reply);
 }
 

@@ -49,7 +49,8 @@ static void answer(struct pending *pending, int error, bool from_flash)
     if (error == -ENOMEM) {
         reply_error(pending->connection, pending->id, error, "nothing can be evicted");
     } else if (error < 0) {
-        reply_error(pending->connection, pending->id, error, "%s", error == -ENOENT ? "miss" : strerror(-error));
+        reply_error(pending->connection, pending->id, error, "%s",
+                    error == -ENOENT ? "miss" : strerror(-error));
     } else if (!pending->connection->closed) {
         struct proto_builder *reply = reply_begin(pending->connection, pending->id);
 
@@ -148,7 +149,8 @@ void handle_room(const struct request *request)
 
     cache_count(request->cache, COUNTER_room_requests);
     if (pending)
-        demand_slot(request->cache, &pending->demand, hash, (unsigned)(pool - request->cache->ledger.pools), demand_met);
+        demand_slot(request->cache, &pending->demand, hash, (unsigned)(pool - request->cache->ledger.pools),
+                    demand_met);
 }
 
 void handle_remove(const struct request *request)

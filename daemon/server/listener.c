@@ -18,8 +18,8 @@ static int new_socket(void)
 static bool is_abandoned(const struct sockaddr_un *address)
 {
     int probe = new_socket();
-    bool refused =
-        probe >= 0 && connect(probe, (const struct sockaddr *)address, sizeof(*address)) < 0 && errno == ECONNREFUSED;
+    bool refused = probe >= 0 && connect(probe, (const struct sockaddr *)address, sizeof(*address)) < 0 &&
+                   errno == ECONNREFUSED;
 
     if (probe >= 0)
         close(probe);

@@ -17,15 +17,20 @@ struct request {
 /* Checks the version, the operation and the peer's role, and runs the handler. */
 void request_dispatch(struct connection *connection, const struct proto_message *message);
 
+/* Tells a peer with no role that it is not admitted, and closes its connection. */
+void request_refuse_stranger(struct connection *connection, uint64_t id);
+
 /* Each of these returns false after replying with an error that names the field. */
 bool request_number(const struct request *request, const char *field, uint64_t *out);
 bool request_key(const struct request *request, const char *field, const char **data, uint32_t *size);
 bool request_text(const struct request *request, const char *field, char *out, size_t capacity);
 
 bool request_has(const struct request *request, const char *field);
-bool request_flag(const struct request *request, const char *field, bool *out); /* leaves `out` alone if absent */
+bool request_flag(const struct request *request, const char *field,
+                  bool *out); /* leaves `out` alone if absent */
 
-#define request_fail(request, error, ...) reply_error((request)->connection, (request)->id, (error), __VA_ARGS__)
+#define request_fail(request, error, ...) \
+    reply_error((request)->connection, (request)->id, (error), __VA_ARGS__)
 
 static inline struct proto_builder *request_reply(const struct request *request)
 {

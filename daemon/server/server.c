@@ -42,7 +42,8 @@ static void refuse_without_descriptors(struct server *server)
     int descriptor = accept4(server->listener, NULL, NULL, SOCK_CLOEXEC | SOCK_NONBLOCK);
 
     if (descriptor >= 0)
-        connection_refuse(server, descriptor, "the daemon has no file descriptors left; raise its limit on open files");
+        connection_refuse(server, descriptor,
+                          "the daemon has no file descriptors left; raise its limit on open files");
     else if (errno != EAGAIN)
         server_pause_accepting(server);
     server->spare_descriptor = open("/dev/null", O_RDONLY | O_CLOEXEC);
@@ -203,6 +204,7 @@ int server_run(struct server *server)
         log_failure(error, "cannot serve on %s", server->instance->options->socket);
     else
         uv_run(&server->loop, UV_RUN_DEFAULT);
+    server->ending = true;
     upgrade_abandon(server);
     connections_close_all(server);
     uv_walk(&server->loop, close_handle, NULL);

@@ -17,7 +17,8 @@ static void put_daemon_counters(struct proto_builder *reply, const struct cache 
         const char *name = daemon_counter_names[i];
 
         if (of_flash == (strncmp(name, FLASH_PREFIX, strlen(FLASH_PREFIX)) == 0))
-            proto_put_uint(reply, name + (of_flash ? strlen(FLASH_PREFIX) : 0), cache->ledger.header->counters[i]);
+            proto_put_uint(reply, name + (of_flash ? strlen(FLASH_PREFIX) : 0),
+                           cache->ledger.header->counters[i]);
     }
 }
 
@@ -82,7 +83,8 @@ static const char *nest(struct nesting *nesting, const char *name)
             length--;
         proto_end(nesting->reply);
     }
-    for (const char *dot; (dot = strchr(name + length, '.')) && (size_t)(dot - name) + 2 < sizeof(nesting->open);) {
+    for (const char *dot;
+         (dot = strchr(name + length, '.')) && (size_t)(dot - name) + 2 < sizeof(nesting->open);) {
         size_t end = (size_t)(dot - name);
 
         memcpy(nesting->open + length, name + length, end - length);
@@ -111,7 +113,8 @@ static void put_flash(struct proto_builder *reply, const struct cache *cache)
 
     proto_begin_map(reply, "flash");
     if (cache->flash) {
-        navy_stats(cache->flash->navy, &(struct navy_stats_visitor){put_nested_number, put_nested_text}, &nesting);
+        navy_stats(cache->flash->navy, &(struct navy_stats_visitor){put_nested_number, put_nested_text},
+                   &nesting);
         nest(&nesting, "");
         put_daemon_counters(reply, cache, true);
     } else {
@@ -176,7 +179,8 @@ static const struct pin_age *next_oldest(const struct client *client, const stru
 {
     const struct pin_age *best = NULL;
 
-    for (const struct pin_age *age = client->pin_ages; age < client->pin_ages + client->pin_age_count; age++) {
+    for (const struct pin_age *age = client->pin_ages; age < client->pin_ages + client->pin_age_count;
+         age++) {
         bool follows = !after || age->since > after->since || (age->since == after->since && age > after);
 
         if (follows && (!best || age->since < best->since))
@@ -225,7 +229,8 @@ void handle_clients(const struct request *request)
         proto_put_uint(reply, "pid", client->record->pid);
         proto_put_uint(reply, "uid", client->record->uid);
         proto_put_bool(reply, "writer", client->writer);
-        proto_put_uint(reply, "attached_seconds", (cache->now - client->record->attached_at) / TICKS_PER_SECOND);
+        proto_put_uint(reply, "attached_seconds",
+                       (cache->now - client->record->attached_at) / TICKS_PER_SECOND);
         proto_put_uint(reply, "hits", segment_hits(client->segment));
         proto_put_uint(reply, "misses", segment_counter(client->segment, CLIENT_misses));
         proto_put_uint(reply, "pins", client->pin_age_count);

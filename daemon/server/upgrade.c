@@ -56,19 +56,22 @@ static void refuse(struct upgrade *upgrade, const char *what, const char *detail
 
     log_warning("not upgrading: %s %s%s", program, what, detail);
     if (upgrade->requester)
-        reply_error(upgrade->requester, upgrade->id, -ENOEXEC, "the old daemon carries on, because %s %s%s", program,
-                    what, detail);
+        reply_error(upgrade->requester, upgrade->id, -ENOEXEC, "the old daemon carries on, because %s %s%s",
+                    program, what, detail);
     upgrade_abandon(upgrade->server);
 }
 
-/* The library sends its requests again after a hand-over, but a tool does not, so those get a moment to finish. */
+/* The library sends its requests again after a hand-over, but a tool does not, so those get a moment to
+ * finish. */
 static void await_tools(uv_timer_t *timer)
 {
     struct upgrade *upgrade = timer->data;
     struct connection *connection;
 
-    TAILQ_FOREACH(connection, &upgrade->server->connections, link) {
-        if (connection != upgrade->requester && connection->client_secret == 0 && uv_now(timer->loop) < upgrade->deadline)
+    TAILQ_FOREACH(connection, &upgrade->server->connections, link)
+    {
+        if (connection != upgrade->requester && connection->client_secret == 0 &&
+            uv_now(timer->loop) < upgrade->deadline)
             return;
     }
     server_end(upgrade->server, STOP_HAND_OVER, upgrade->requester, upgrade->id);

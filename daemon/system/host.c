@@ -98,7 +98,11 @@ struct cgroup_kind {
 static const struct cgroup_kind cgroup_kinds[] = {
     {"0::", "/sys/fs/cgroup", "memory.max", "memory.current", {"\ninactive_file ", "\nactive_file "}},
     {"0::", "/sys/fs/cgroup", "memory.high", "memory.current", {"\ninactive_file ", "\nactive_file "}},
-    {":memory:", "/sys/fs/cgroup/memory", "memory.limit_in_bytes", "memory.usage_in_bytes", {"\ntotal_inactive_file ", "\ntotal_active_file "}},
+    {":memory:",
+     "/sys/fs/cgroup/memory",
+     "memory.limit_in_bytes",
+     "memory.usage_in_bytes",
+     {"\ntotal_inactive_file ", "\ntotal_active_file "}},
 };
 
 static uint64_t group_headroom(const struct cgroup_kind *kind, const char *folder)

@@ -14,7 +14,8 @@ int64_t host_boot_time_shift(void);
 /* Never 0 or UINT64_MAX. */
 uint64_t host_random_id(void);
 
-/* What could still be allocated without reclaim of anything but caches: the least of the host's and the cgroups'. */
+/* What could still be allocated without reclaim of anything but caches: the least of the host's and the
+ * cgroups'. */
 uint64_t host_available_memory(void);
 
 /* Reads a small file as a string. Returns its length, or a negative errno. */

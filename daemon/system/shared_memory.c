@@ -144,8 +144,9 @@ uint64_t shared_memory_free_space(void)
 
 int shared_memory_punch(int descriptor, uint64_t offset, uint64_t size)
 {
-    return fallocate(descriptor, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)offset, (off_t)size) < 0 ? -errno
-                                                                                                             : 0;
+    return fallocate(descriptor, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, (off_t)offset, (off_t)size) < 0
+               ? -errno
+               : 0;
 }
 
 uint64_t shared_memory_collapse(void *base, uint64_t size)
@@ -184,8 +185,9 @@ static int map_whole(int descriptor, struct mapping *out)
     if (descriptor < 0)
         return descriptor;
 
-    int error =
-        fstat(descriptor, &status) < 0 ? -errno : mapping_from_descriptor(descriptor, (size_t)status.st_size, out);
+    int error = fstat(descriptor, &status) < 0
+                    ? -errno
+                    : mapping_from_descriptor(descriptor, (size_t)status.st_size, out);
 
     close(descriptor);
     return error;

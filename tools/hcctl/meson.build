@@ -1,0 +1,4 @@
+hcctl = executable('hcctl', 'items.c', 'main.c', 'manage.c', 'render.c', 'reports.c', 'session.c',
+  dependencies: [hcclient_dep, proto_dep, jansson],
+  install_rpath: library_rpath,
+  install: true)

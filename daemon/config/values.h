@@ -1,0 +1,57 @@
+/* The kinds of value that an option can have, and how text becomes one. */
+#ifndef DAEMON_CONFIG_VALUES_H
+#define DAEMON_CONFIG_VALUES_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define OPTION_PROBLEM_SIZE 640
+
+enum option_kind {
+    OPTION_NAME,     /* char * */
+    OPTION_PATH,     /* char * */
+    OPTION_SIZE,     /* uint64_t */
+    OPTION_COUNT,    /* uint64_t */
+    OPTION_DURATION, /* uint64_t, in milliseconds */
+    OPTION_CHOICE,   /* uint64_t */
+    OPTION_SWITCH,   /* bool */
+    OPTION_USERS,    /* struct id_list */
+    OPTION_GROUPS,   /* struct id_list */
+};
+
+struct id_list {
+    uint32_t *ids;
+    size_t count;
+    bool everyone;
+};
+
+struct option_row {
+    const char *name;
+    enum option_kind kind;
+    size_t offset;        /* of its value, in the structure that the table describes */
+    const char *standard; /* its default; NULL leaves the value zero */
+    uint64_t least;
+    uint64_t most;
+    const char *(*choice)(unsigned number); /* NULL after the last */
+    const char *heading;                    /* starts a group in the help */
+    const char *help;
+};
+
+/* Ignores letter case, and takes '_' for '-'. NULL, with `problem` (OPTION_PROBLEM_SIZE), if there is none.
+ */
+const struct option_row *option_find(const struct option_row *table, const char *name, char *problem);
+
+/* -EINVAL, with `problem`, leaves the value as it was. */
+int option_set(const struct option_row *row, void *values, const char *text, char *problem);
+
+void option_set_defaults(const struct option_row *table, void *values);
+void option_free_values(const struct option_row *table, void *values);
+
+/* What stands for the value in the help: such as SIZE, or lru|fifo. Returns `text`. */
+const char *option_placeholder(const struct option_row *row, char *text, size_t capacity);
+
+/* Returns -EINVAL. */
+int option_problem(char *problem, const char *format, ...) __attribute__((format(printf, 2, 3)));
+
+#endif

@@ -1,0 +1,93 @@
+#include "daemon/lifecycle/plan.h"
+
+#include <errno.h>
+
+#include "daemon/dram/pools.h"
+#include "daemon/flash/flash.h"
+#include "daemon/system/log.h"
+#include "proto/units.h"
+
+static int plan_arena(const struct options *options, struct plan *plan)
+{
+    struct arena_request request = {options->memory, 0, options->index_items, (uint32_t)options->slab_size};
+    char memory[PROTO_SIZE_TEXT];
+
+    plan->max_clients = (uint32_t)options->max_clients;
+    request.reserved = ledger_size_bound(&request, plan->max_clients);
+    if (arena_plan(&request, &plan->geometry) < 0) {
+        log_error("%s of memory leaves fewer than four slabs beside the index and the tables.\n"
+                  "Raise memory, or lower index-items, slab-size or max-clients.",
+                  proto_format_size(options->memory, memory));
+        return -ENOSPC;
+    }
+    plan->dram_memory = plan->geometry.size + request.reserved;
+    return 0;
+}
+
+static int plan_pools(const struct options *options, struct plan *plan)
+{
+    const struct arena_geometry *geometry = &plan->geometry;
+    uint64_t slabs = 0;
+    char wanted[PROTO_SIZE_TEXT];
+    char available[PROTO_SIZE_TEXT];
+
+    plan->pools[0] = (struct pool_definition){DEFAULT_POOL_NAME, .policy = (uint32_t)options->policy};
+    plan->pool_count = 1 + options->pool_count;
+    for (unsigned i = 0; i < options->pool_count; i++) {
+        const struct pool_options *pool = &options->pools[i];
+
+        plan->pools[i + 1] = (struct pool_definition){.size = pool->size, .policy = (uint32_t)pool->policy};
+        memcpy(plan->pools[i + 1].name, pool->name, sizeof(pool->name));
+        slabs += ((pool->size - 1) >> geometry->slab_shift) + 1;
+    }
+    if (plan->pool_count > geometry->pool_count)
+        log_error("a cache of this size has at most %u pools, one for each 4 MiB", geometry->pool_count);
+    else if (slabs >= geometry->slab_count)
+        log_error(
+            "the pools come to %s, and this much memory has room for %s.\nRaise memory, or shrink them.",
+            proto_format_size(slabs << geometry->slab_shift, wanted),
+            proto_format_size((uint64_t)(geometry->slab_count - 1) << geometry->slab_shift, available));
+    else
+        return 0;
+    return -ENOSPC;
+}
+
+static int plan_flash(const struct options *options, struct plan *plan)
+{
+    char reason[NAVY_REASON_SIZE];
+
+    plan->has_flash = true;
+    plan->navy_config = (struct navy_config){
+        .path = options->flash,
+        .size = options->flash_size,
+        .region_size = (uint32_t)options->flash_region_size,
+        .max_value_size = UINT32_C(1) << plan->geometry.slab_shift,
+        .io = (enum navy_io)options->flash_io,
+        .buffered = !options->flash_direct,
+        .format = options->flash_format,
+        .index_items = options->flash_index_items,
+        .write_buffer_size = (uint32_t)options->flash_write_buffer,
+        .io_timeout_ms = (uint32_t)options->flash_timeout_ms,
+    };
+
+    int error = navy_plan(&plan->navy_config, &plan->navy_plan, reason);
+
+    if (error < 0)
+        log_error("%s", reason);
+    else
+        plan->flash_memory = flash_memory_size(&plan->navy_plan);
+    return error;
+}
+
+int plan_make(const struct options *options, struct plan *out)
+{
+    *out = (struct plan){0};
+
+    int error = plan_arena(options, out);
+
+    if (error == 0)
+        error = plan_pools(options, out);
+    if (error == 0 && options->flash)
+        error = plan_flash(options, out);
+    return error;
+}

@@ -1,0 +1,16 @@
+/* The commands. main.c has checked the number of their words, and which options they were given. */
+#ifndef TOOLS_HCCTL_COMMANDS_H
+#define TOOLS_HCCTL_COMMANDS_H
+
+#include "tools/hcctl/session.h"
+
+typedef enum status command_function(struct session *session);
+
+/* items.c */
+command_function command_get, command_set, command_del;
+/* reports.c */
+command_function command_stats, command_pools, command_clients, command_check;
+/* manage.c */
+command_function command_ping, command_pool_add, command_upgrade, command_stop;
+
+#endif

@@ -1,0 +1,68 @@
+/* The commands that manage the daemon. */
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "proto/call.h"
+#include "proto/units.h"
+#include "tools/hcctl/commands.h"
+#include "tools/hcctl/render.h"
+
+enum status command_ping(struct session *session)
+{
+    struct proto_message reply;
+    enum status status = session_ask(session, "ping", &reply);
+
+    if (status == STATUS_OK && session->options[OPTION_JSON])
+        return render_json_reply(&reply);
+    if (status == STATUS_OK)
+        printf("hcd %s serves \"%s\" as pid %s\n", render_field(&reply.root, "version").text,
+               render_field(&reply.root, "name").text, render_field(&reply.root, "pid").text);
+    return status;
+}
+
+enum status command_pool_add(struct session *session)
+{
+    struct proto_builder *request;
+    struct proto_message reply;
+    uint64_t size;
+
+    if (proto_parse_size(session->words[1], &size) < 0)
+        return complain(STATUS_USAGE, "\"%s\" is not " PROTO_SIZE_HINT, session->words[1]);
+
+    enum status status = session_begin(session, "pool-add", &request);
+
+    if (status != STATUS_OK)
+        return status;
+    proto_put_string(request, "name", session->words[0]);
+    proto_put_uint(request, "size", size);
+    if (session->options[OPTION_POLICY])
+        proto_put_string(request, "policy", session->options[OPTION_POLICY]);
+    return session_finish(session, &reply);
+}
+
+enum status command_upgrade(struct session *session)
+{
+    struct proto_message reply;
+    enum status status = session_ask(session, "upgrade", &reply);
+
+    proto_stream_close(&session->stream);
+    return status == STATUS_OK ? command_ping(session) : status;
+}
+
+enum status command_stop(struct session *session)
+{
+    struct proto_builder *request;
+    struct proto_message reply;
+    enum status status = session_begin(session, "stop", &request);
+
+    if (status != STATUS_OK)
+        return status;
+    proto_put_bool(request, "drop", session->options[OPTION_DROP] != NULL);
+    status = session_finish(session, &reply);
+    /* The daemon leaves this connection for its exit to close. */
+    if (status == STATUS_OK &&
+        proto_call(&session->stream, proto_deadline(session->timeout_ms), &reply) == -ETIMEDOUT)
+        return complain(STATUS_FAILED, "the daemon has saved its state, but has not exited");
+    return status;
+}
