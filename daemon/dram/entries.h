@@ -23,6 +23,8 @@ struct entry {
     struct key_view key;
 };
 
+typedef void entry_visitor(struct cache *cache, struct entry *entry, void *context);
+
 /* Whatever the chunk's header says is its key. It may not have been filled yet. */
 static inline struct key_view chunk_key(const struct cache *cache, const struct chunk *chunk)
 {

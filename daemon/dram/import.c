@@ -19,6 +19,14 @@ bool item_copy_of_entry(struct cache *cache, const struct entry *entry, struct i
     return entry_value(cache, entry, &out->value, &out->description.value_size);
 }
 
+bool item_predates_clock_step(const struct cache *cache, const struct item_copy *item)
+{
+    uint64_t floor = cache->ledger.header->identity.ttl_floor;
+
+    return item->description.expiry != 0 && floor != 0 &&
+           ((item->version - floor) & VERSION_MASK) >= VERSION_MASK / 2;
+}
+
 struct size_class *import_class(struct cache *cache, const struct item_copy *item)
 {
     struct pool *pool = pool_by_id(cache, item->pool);

@@ -15,6 +15,9 @@ struct item_copy {
 /* False, with the damage noted, if the item is unsound. */
 bool item_copy_of_entry(struct cache *cache, const struct entry *entry, struct item_copy *out);
 
+/* Whether it has a TTL and was written before the wall clock stepped back over a reboot, and so must go. */
+bool item_predates_clock_step(const struct cache *cache, const struct item_copy *item);
+
 /* In the item's pool, or in the default one if that has gone. NULL if the item is too large. */
 struct size_class *import_class(struct cache *cache, const struct item_copy *item);
 

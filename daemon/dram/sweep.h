@@ -13,8 +13,6 @@ void sweep_everything_soon(struct cache *cache);
 /* Sweeps one round's part of what is owed. */
 void sweep_pay_debt(struct cache *cache);
 
-typedef void entry_visitor(struct cache *cache, struct entry *entry, void *context);
-
 /* Visits the entries of `count` buckets, having checked each. Stops at damage. */
 void sweep_visit(struct cache *cache, uint32_t first, uint32_t count, entry_visitor *visit, void *context);
 

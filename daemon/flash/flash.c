@@ -233,8 +233,6 @@ enum demotion flash_demote(struct cache *cache, const struct entry *entry)
 
 bool flash_record_to_item(struct cache *cache, const struct navy_record *record, struct item_copy *out)
 {
-    uint64_t floor = cache->ledger.header->identity.ttl_floor;
-
     *out = (struct item_copy){
         .description = {record->key, record->key_size, record->value_size, record->expiry,
                         (uint8_t)(record->label >> LABEL_KIND_SHIFT)},
@@ -242,7 +240,7 @@ bool flash_record_to_item(struct cache *cache, const struct navy_record *record,
         .version = record->label & VERSION_MASK,
         .pool = (uint8_t)(record->label >> LABEL_POOL_SHIFT),
     };
-    if (record->expiry == 0 || floor == 0 || ((out->version - floor) & VERSION_MASK) < VERSION_MASK / 2)
+    if (!item_predates_clock_step(cache, out))
         return true;
     cache_count(cache, COUNTER_flash_dropped_clock);
     flash_invalidate(cache, record->hash);

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "daemon/dram/order.h"
 #include "daemon/dram/pools.h"
 #include "daemon/dram/sweep.h"
 #include "daemon/flash/flash.h"
@@ -41,11 +42,20 @@ static void copy(struct cache *old, struct entry *entry, void *context)
     crash_point("item-migrated");
 }
 
+/* Commits that the last daemon never heard of are in no policy's queue yet. */
+static void settle(struct cache *old, struct entry *entry, void *context)
+{
+    (void)context;
+    if (entry->chunk.node->state != CHUNK_LINKED)
+        entry_settle_keyed(old, entry);
+}
+
 void migrate_items(struct cache *cache, struct cache *old)
 {
     struct migration migration = {.cache = cache};
 
-    sweep_visit(old, 0, old->arena.geometry.bucket_count, copy, &migration);
+    sweep_visit(old, 0, old->arena.geometry.bucket_count, settle, NULL);
+    order_visit(old, copy, &migration);
     if (cache_is_damaged(old))
         log_warning("the rest of the old arena is dropped: %s", old->damage);
     log_info("DRAM is warm: %" PRIu64 " items copied, of which %" PRIu64 " fit; %" PRIu64

@@ -10,6 +10,7 @@
 #include "daemon/lifecycle/arenas.h"
 #include "daemon/lifecycle/heritage.h"
 #include "daemon/lifecycle/migrate.h"
+#include "daemon/lifecycle/snapshot.h"
 #include "daemon/system/bus_errors.h"
 #include "daemon/system/host.h"
 #include "daemon/system/log.h"
@@ -56,6 +57,8 @@ int lifecycle_check(const struct options *options, const struct plan *plan, bool
 
     if (error < 0)
         log_error("%s", reason);
+    if (error == 0 && options->snapshot)
+        error = snapshot_check(options->snapshot);
     return error < 0 ? error : check_space(options->name, plan);
 }
 
@@ -177,9 +180,12 @@ static int start_cold(struct cache *cache, const struct start *start, const char
 
     if (error == 0)
         error = open_flash(cache, start, 0);
-    if (error == 0)
-        tie_flash_to_arena(cache);
-    return error;
+    if (error < 0)
+        return error;
+    tie_flash_to_arena(cache);
+    if (start->instance->options->snapshot)
+        snapshot_load(cache, start->instance->options->snapshot, start->heritage.token);
+    return 0;
 }
 
 static int resume(struct cache *cache, struct start *start)

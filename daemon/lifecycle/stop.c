@@ -11,6 +11,7 @@
 #include "daemon/flash/fetch.h"
 #include "daemon/flash/flash.h"
 #include "daemon/lifecycle/arenas.h"
+#include "daemon/lifecycle/snapshot.h"
 #include "daemon/lifecycle/state_file.h"
 #include "daemon/system/host.h"
 #include "daemon/system/log.h"
@@ -54,12 +55,13 @@ int lifecycle_record(struct cache *cache, const struct instance *instance, uint6
  * A commit that has returned, or will, came before the seal. Its writer either still pins it or has recorded
  * it, so the pins come first.
  */
-static void settle_every_commit(struct cache *cache)
+static void settle_every_commit(struct cache *cache, const struct instance *instance)
 {
     for (uint32_t i = 0; i < cache->registry.count; i++)
         reports_settle_pins(cache, cache->registry.active[i]);
     cache_catch_up(cache);
-    while (cache->flash && cache->ledger.header->sweep_debt > 0 && !cache_is_damaged(cache))
+    while ((cache->flash || instance->options->snapshot) && cache->ledger.header->sweep_debt > 0 &&
+           !cache_is_damaged(cache))
         sweep_pay_debt(cache);
 }
 
@@ -72,11 +74,15 @@ static void give_up(struct cache *cache, const struct instance *instance)
 
 static int save(struct cache *cache, const struct instance *instance, uint64_t token)
 {
+    const char *snapshot = instance->options->snapshot;
     int error = flash_seal(cache, token);
 
     crash_point("flash-sealed");
     if (error < 0)
         log_failure(error, "flash could not be saved, and will not outlive a reboot");
+
+    int snapshot_error = token != 0 && snapshot ? snapshot_save(cache, snapshot, token) : 0;
+
     if (cache_is_damaged(cache))
         return -EBADMSG;
     slabs_abandon_all_releases(cache);
@@ -84,7 +90,7 @@ static int save(struct cache *cache, const struct instance *instance, uint64_t t
     if (!cache->flash || cache->flash->flushing == 0)
         ledger_mark_clean(&cache->ledger);
     crash_point("marked-clean");
-    return error;
+    return error < 0 ? error : snapshot_error;
 }
 
 int lifecycle_stop(struct cache *cache, const struct instance *instance, enum stop_kind kind)
@@ -97,7 +103,7 @@ int lifecycle_stop(struct cache *cache, const struct instance *instance, enum st
     if (kind == STOP_KEEP || kind == STOP_DROP) {
         atomic_store(&cache->arena.header->unsealed, 0);
         crash_point("sealed");
-        settle_every_commit(cache);
+        settle_every_commit(cache, instance);
         crash_point("commits-settled");
     }
     if (!cache_is_damaged(cache))

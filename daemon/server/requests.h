@@ -45,6 +45,8 @@ request_handler handle_attach;
 request_handler handle_find, handle_allocate, handle_room, handle_remove, handle_sync, handle_doorbell;
 /* control.c */
 request_handler handle_ping, handle_pool_add, handle_check, handle_stop, handle_upgrade;
+/* dump.c */
+request_handler handle_dump;
 /* status.c */
 request_handler handle_stats, handle_pools, handle_clients;
 

@@ -9,6 +9,7 @@
 #include "daemon/dram/chunks.h"
 #include "daemon/flash/flash.h"
 #include "daemon/server/connection.h"
+#include "daemon/server/dump.h"
 #include "daemon/server/upgrade.h"
 #include "daemon/system/bus_errors.h"
 #include "daemon/system/log.h"
@@ -101,6 +102,7 @@ static void on_tick(uv_timer_t *timer)
     struct server *server = timer->data;
 
     cache_tick(server->cache);
+    dump_drop_if_abandoned(server);
     if (server->accept_paused && !server->upgrade) {
         server->accept_paused = false;
         uv_poll_start(&server->listener_poll, UV_READABLE, on_listener);
@@ -206,6 +208,7 @@ int server_run(struct server *server)
         uv_run(&server->loop, UV_RUN_DEFAULT);
     server->ending = true;
     upgrade_abandon(server);
+    dump_drop_if_abandoned(server);
     connections_close_all(server);
     uv_walk(&server->loop, close_handle, NULL);
     uv_run(&server->loop, UV_RUN_DEFAULT);

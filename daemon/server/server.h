@@ -35,6 +35,7 @@ struct server {
     uint32_t connection_count;
     uint32_t stranger_count; /* connections that will be refused */
     struct upgrade *upgrade; /* being checked */
+    struct dump *dump;       /* being streamed */
     int64_t started_at;
 
     bool ending;

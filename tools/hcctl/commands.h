@@ -10,6 +10,8 @@ typedef enum status command_function(struct session *session);
 command_function command_get, command_set, command_del;
 /* reports.c */
 command_function command_stats, command_pools, command_clients, command_check;
+/* dump.c, restore.c */
+command_function command_dump, command_restore;
 /* manage.c */
 command_function command_ping, command_pool_add, command_upgrade, command_stop;
 

@@ -1,4 +1,5 @@
-hcctl = executable('hcctl', 'items.c', 'main.c', 'manage.c', 'render.c', 'reports.c', 'session.c',
+hcctl = executable('hcctl',
+  'dump.c', 'items.c', 'main.c', 'manage.c', 'render.c', 'reports.c', 'restore.c', 'session.c',
   dependencies: [hcclient_dep, proto_dep, jansson],
   install_rpath: library_rpath,
   install: true)

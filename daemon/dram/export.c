@@ -1,0 +1,65 @@
+#include "daemon/dram/export.h"
+
+#include "daemon/dram/pools.h"
+
+static_assert(POOL_NAME_SIZE == DUMP_NAME_SIZE && MAX_POOLS <= DUMP_MAX_POOLS, "a dump holds every pool");
+
+void export_begin(struct export *export, struct cache *cache, uint64_t token)
+{
+    const struct arena_geometry *geometry = &cache->arena.geometry;
+
+    cache_read_clocks(cache);
+    *export = (struct export){.began_at = cache->now};
+
+    struct dump_header header = {
+        .wall_time_ms = (uint64_t)(clock_nanoseconds(CLOCK_REALTIME) / NANOSECONDS_PER_MILLISECOND),
+        .memory = (uint64_t)geometry->slab_count << geometry->slab_shift,
+        .token = token,
+        .cache_time_ms = (uint64_t)cache->now * MILLISECONDS_PER_TICK,
+    };
+
+    dump_write(&export->writer, &(struct dump_record){DUMP_HEADER, .header = header});
+    for (unsigned id = 0; id < MAX_POOLS; id++) {
+        const struct pool *pool = pool_by_id(cache, id);
+        struct dump_record record = {DUMP_POOL, .pool = {.id = id}};
+
+        if (!pool)
+            continue;
+        record.pool.size = pool->definition.size;
+        memcpy(record.pool.name, pool->definition.name, sizeof(record.pool.name));
+        (void)snprintf(record.pool.policy, sizeof(record.pool.policy), "%s",
+                       policy_name(pool->definition.policy));
+        dump_write(&export->writer, &record);
+    }
+}
+
+void export_item(struct export *export, const struct cache *cache, const struct item_copy *item)
+{
+    const struct item_description *what = &item->description;
+    struct dump_item record = {
+        .key = what->key,
+        .value = item->value,
+        .key_size = what->key_size,
+        .value_size = what->value_size,
+        .ttl_ms = what->expiry ? (uint64_t)(what->expiry - export->began_at) * MILLISECONDS_PER_TICK : 0,
+        .version = item->version,
+        .pool = (uint8_t)item->pool,
+        .kind = what->kind,
+    };
+
+    if (!has_expired(what->expiry, cache->now))
+        dump_write(&export->writer, &(struct dump_record){DUMP_ITEM, .item = record});
+}
+
+void export_entry(struct cache *cache, struct entry *entry, void *context)
+{
+    struct item_copy item;
+
+    if (entry_is_live(cache, entry) && item_copy_of_entry(cache, entry, &item))
+        export_item(context, cache, &item);
+}
+
+void export_end(struct export *export)
+{
+    dump_write(&export->writer, &(struct dump_record){.kind = DUMP_END});
+}

@@ -1,0 +1,194 @@
+#include "daemon/lifecycle/snapshot.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <libgen.h>
+#include <limits.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "daemon/dram/export.h"
+#include "daemon/dram/order.h"
+#include "daemon/dram/pools.h"
+#include "daemon/system/log.h"
+#include "shm/crash_point.h"
+
+#define WRITE_SIZE (1u << 20)
+
+struct path {
+    char text[PATH_MAX + 8];
+};
+
+static struct path with_suffix(const char *path, const char *suffix)
+{
+    struct path result;
+
+    (void)snprintf(result.text, sizeof(result.text), "%s%s", path, suffix);
+    return result;
+}
+
+int snapshot_check(const char *path)
+{
+    struct path copy = with_suffix(path, "");
+    struct stat status;
+
+    if (stat(path, &status) == 0 && !S_ISREG(status.st_mode)) {
+        log_error("the snapshot %s is not a regular file", path);
+        return -EINVAL;
+    }
+    if (faccessat(AT_FDCWD, dirname(copy.text), W_OK | X_OK, AT_EACCESS) < 0)
+        return log_failure(-errno, "cannot write to the folder of the snapshot %s", path);
+    return 0;
+}
+
+struct saving {
+    struct export export;
+    int descriptor;
+};
+
+static void write_out(struct saving *saving)
+{
+    struct dump_writer *writer = &saving->export.writer;
+
+    for (size_t done = 0; done < writer->size && writer->error == 0;) {
+        ssize_t count = write(saving->descriptor, writer->data + done, writer->size - done);
+
+        if (count > 0)
+            done += (size_t)count;
+        else if (count == 0 || errno != EINTR)
+            writer->error = count == 0 ? -ENOSPC : -errno;
+    }
+    writer->size = 0;
+}
+
+static void save_entry(struct cache *cache, struct entry *entry, void *context)
+{
+    struct saving *saving = context;
+
+    export_entry(cache, entry, &saving->export);
+    if (saving->export.writer.size >= WRITE_SIZE)
+        write_out(saving);
+}
+
+static int write_file(struct cache *cache, const char *path, uint64_t token)
+{
+    struct saving saving = {.descriptor = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600)};
+
+    if (saving.descriptor < 0)
+        return -errno;
+    export_begin(&saving.export, cache, token);
+    order_visit(cache, save_entry, &saving);
+    export_end(&saving.export);
+    write_out(&saving);
+
+    int error = cache_is_damaged(cache) ? -EBADMSG : saving.export.writer.error;
+
+    if (error == 0 && fsync(saving.descriptor) < 0)
+        error = -errno;
+    if (error == 0)
+        log_info("saved %" PRIu64 " items in the snapshot", saving.export.writer.items);
+    dump_writer_free(&saving.export.writer);
+    close(saving.descriptor);
+    return error;
+}
+
+/* Whatever is not a snapshot may be someone's data, put there by a slip in the configuration. */
+static void set_stranger_aside(const char *path)
+{
+    struct dump_reader reader = {.file = fopen(path, "re")};
+    struct dump_record first;
+
+    if (!reader.file)
+        return;
+    if ((dump_read(&reader, &first) < 0 || first.header.token == 0) &&
+        rename(path, with_suffix(path, ".old").text) == 0)
+        log_warning("%s was not a snapshot, and is now %s.old", path, path);
+    dump_reader_free(&reader);
+    (void)fclose(reader.file);
+}
+
+static int put_in_place(const char *temporary, const char *path)
+{
+    struct path copy = with_suffix(path, "");
+
+    set_stranger_aside(path);
+    if (rename(temporary, path) < 0)
+        return -errno;
+
+    int folder = open(dirname(copy.text), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    int error = folder < 0 || fsync(folder) < 0 ? -errno : 0;
+
+    if (folder >= 0)
+        close(folder);
+    return error;
+}
+
+int snapshot_save(struct cache *cache, const char *path, uint64_t token)
+{
+    struct path temporary = with_suffix(path, ".new");
+
+    unlink(temporary.text);
+
+    int error = write_file(cache, temporary.text, token);
+
+    crash_point("snapshot-written");
+    if (error == 0)
+        error = put_in_place(temporary.text, path);
+    if (error == 0)
+        return 0;
+    unlink(temporary.text);
+    return log_failure(error, "cannot save the snapshot %s, so DRAM will not outlive a reboot", path);
+}
+
+static void load_item(struct cache *cache, const struct dump_header *header, const struct dump_item *record)
+{
+    uint64_t expiry = record->ttl_ms ? (header->cache_time_ms + record->ttl_ms) / MILLISECONDS_PER_TICK : 0;
+    struct item_copy item = {
+        .description = {record->key, record->key_size, record->value_size, (uint32_t)expiry, record->kind},
+        .value = record->value,
+        .version = record->version,
+        .pool = record->pool,
+    };
+
+    if (!has_expired(item.description.expiry, cache->now) && !item_predates_clock_step(cache, &item))
+        import_now(cache, &item);
+    crash_point("item-restored");
+}
+
+static void load_items(struct cache *cache, struct dump_reader *reader, const char *path, uint64_t token)
+{
+    struct dump_record first;
+    struct dump_record record = {.kind = DUMP_HEADER};
+    int error = dump_read(reader, &first);
+
+    if (error == 0 && (token == 0 || first.header.token != token)) {
+        log_info("ignoring the snapshot %s: it is not from a clean stop that was the last thing to happen",
+                 path);
+        return;
+    }
+    while (error == 0 && record.kind != DUMP_END && !cache_is_damaged(cache)) {
+        error = dump_read(reader, &record);
+        if (error == 0 && record.kind == DUMP_ITEM)
+            load_item(cache, &first.header, &record.item);
+    }
+    if (error < 0)
+        log_warning("ignoring the rest of the snapshot %s: %s", path, reader->problem);
+    if (reader->items > 0)
+        log_info("DRAM is warm: restored %" PRIu64 " of the snapshot's %" PRIu64 " items",
+                 pools_item_count(cache), reader->items);
+}
+
+void snapshot_load(struct cache *cache, const char *path, uint64_t token)
+{
+    struct dump_reader reader = {.file = fopen(path, "re")};
+
+    if (!reader.file) {
+        if (errno != ENOENT)
+            log_failure(-errno, "cannot read the snapshot %s", path);
+        return;
+    }
+    load_items(cache, &reader, path, token);
+    dump_reader_free(&reader);
+    (void)fclose(reader.file);
+}

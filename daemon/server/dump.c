@@ -1,0 +1,164 @@
+#include "daemon/server/dump.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "daemon/dram/export.h"
+#include "daemon/dram/sweep.h"
+#include "daemon/flash/flash.h"
+#include "daemon/server/requests.h"
+
+#define PIECE_SIZE (1u << 20)
+#define BUCKETS_A_PIECE 2048 /* bounds the time for which the supplies go unfilled */
+
+struct dump {
+    struct export export;
+    struct cache *cache;
+    struct connection *connection; /* NULL once abandoned */
+    uint64_t request_id;
+    enum {
+        ON_FLASH,
+        IN_DRAM,
+        ALL_WRITTEN
+    } stage;
+    uint64_t cursor;
+    size_t sent; /* of the writer's bytes */
+    bool scanning;
+};
+
+static void free_dump(struct dump *dump)
+{
+    dump_writer_free(&dump->export.writer);
+    free(dump);
+}
+
+static void end_dump(struct server *server)
+{
+    struct dump *dump = server->dump;
+
+    connection_let_go(dump->connection);
+    dump->connection = NULL;
+    server->dump = NULL;
+    if (!dump->scanning)
+        free_dump(dump);
+}
+
+void dump_drop_if_abandoned(struct server *server)
+{
+    if (server->dump && (server->ending || server->dump->connection->closed))
+        end_dump(server);
+}
+
+static void send_piece(struct dump *dump)
+{
+    struct dump_writer *writer = &dump->export.writer;
+    struct connection *connection = dump->connection;
+    size_t size = writer->size - dump->sent < PIECE_SIZE ? writer->size - dump->sent : PIECE_SIZE;
+    bool last = dump->stage == ALL_WRITTEN && dump->sent + size == writer->size;
+
+    if (writer->error < 0 || connection->closed) {
+        reply_error(connection, dump->request_id, writer->error, "the dump failed: %s",
+                    strerror(-writer->error));
+        end_dump(connection->server);
+        return;
+    }
+
+    struct proto_builder *reply = reply_begin(connection, dump->request_id);
+
+    proto_put_binary(reply, "data", writer->data + dump->sent, size);
+    proto_put_uint(reply, "items", writer->items);
+    proto_put_bool(reply, "done", last);
+    reply_send(connection);
+    dump->sent += size;
+    if (dump->sent == writer->size)
+        dump->sent = writer->size = 0;
+    if (last)
+        end_dump(connection->server);
+}
+
+/* An entry in DRAM hides the record, and is dumped in its turn. */
+static void on_record(void *context, const struct navy_record *record)
+{
+    struct dump *dump = context;
+    struct item_copy item;
+    struct entry entry;
+
+    if (dump->connection &&
+        !entry_find(dump->cache, &(struct key_view){record->key, record->key_size, record->hash}, &entry) &&
+        flash_record_to_item(dump->cache, record, &item))
+        export_item(&dump->export, dump->cache, &item);
+}
+
+static void on_scanned(void *context, uint64_t next_cursor)
+{
+    struct dump *dump = context;
+
+    dump->scanning = false;
+    dump->cursor = next_cursor;
+    dump->stage = next_cursor == 0 ? IN_DRAM : ON_FLASH;
+    if (dump->connection)
+        send_piece(dump);
+    else
+        free_dump(dump);
+}
+
+static void scan_flash(struct dump *dump)
+{
+    static const struct navy_scan_callbacks callbacks = {on_record, on_scanned};
+    int error = navy_scan(dump->cache->flash->navy, dump->cursor, &callbacks, dump);
+
+    dump->scanning = error == 0;
+    if (error < 0)
+        dump->export.writer.error = error;
+}
+
+static void scan_dram(struct dump *dump)
+{
+    uint32_t bucket_count = dump->cache->arena.geometry.bucket_count;
+
+    for (unsigned i = 0;
+         i < BUCKETS_A_PIECE && dump->cursor < bucket_count && dump->export.writer.size < PIECE_SIZE; i++)
+        sweep_visit(dump->cache, (uint32_t)dump->cursor++, 1, export_entry, &dump->export);
+    if (cache_is_damaged(dump->cache)) {
+        dump->export.writer.error = -EBADMSG;
+    } else if (dump->cursor == bucket_count) {
+        export_end(&dump->export);
+        dump->stage = ALL_WRITTEN;
+    }
+}
+
+static struct dump *begin_dump(const struct request *request)
+{
+    struct dump *dump = calloc(1, sizeof(*dump));
+
+    if (!dump)
+        return NULL;
+    export_begin(&dump->export, request->cache, 0);
+    dump->cache = request->cache;
+    dump->connection = connection_hold(request->connection);
+    dump->stage = request->cache->flash ? ON_FLASH : IN_DRAM;
+    return request->server->dump = dump;
+}
+
+void handle_dump(const struct request *request)
+{
+    dump_drop_if_abandoned(request->server);
+
+    struct dump *dump = request->server->dump ? request->server->dump : begin_dump(request);
+
+    if (!dump) {
+        request_fail(request, -ENOMEM, "the daemon is out of memory");
+        return;
+    }
+    if (dump->connection != request->connection || dump->scanning) {
+        request_fail(request, -EBUSY, "another dump is under way");
+        return;
+    }
+    dump->request_id = request->id;
+    if (dump->export.writer.size == 0 && dump->stage == ON_FLASH)
+        scan_flash(dump);
+    else if (dump->export.writer.size == 0 && dump->stage == IN_DRAM)
+        scan_dram(dump);
+    if (!dump->scanning)
+        send_piece(dump);
+}
