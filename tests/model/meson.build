@@ -1,0 +1,1 @@
+test('model', find_program('check'), suite: 'model', timeout: 600)
