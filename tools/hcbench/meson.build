@@ -1,12 +1,12 @@
 # What needs no daemon: reading traces and making workloads.
-hcbench_requests_dependencies = [jansson, libm, xxhash_header, zstd]
+hcbench_requests_dependencies = [jansson, libm, proto_dep, xxhash_header, zstd]
 hcbench_requests_dep = declare_dependency(
   link_with: static_library('hcbench_requests',
     'load/histogram.c',
-    'text.c',
     'trace/input.c',
     'trace/lines.c',
     'trace/trace.c',
+    'utf16.c',
     'workload/cachebench.c',
     'workload/distribution.c',
     'workload/document.c',
@@ -18,11 +18,7 @@ hcbench_requests_dep = declare_dependency(
   include_directories: root_include,
   dependencies: hcbench_requests_dependencies)
 
-if not (is_variable('hcclient_dep') and is_variable('proto_dep'))
-  subdir_done()
-endif
-
-hcbench_harness_dependencies = [hcbench_requests_dep, hcclient_dep, proto_dep]
+hcbench_harness_dependencies = [hcbench_requests_dep, hcclient_dep]
 hcbench_harness_dep = declare_dependency(
   link_with: static_library('hcbench_harness',
     'harness/console.c',

@@ -5,7 +5,6 @@
 #include "tools/hcbench/harness/clock.h"
 #include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/output.h"
-#include "tools/hcbench/text.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -16,7 +15,6 @@
 
 #define MAX_OPTIONS 128
 #define HELP_COLUMN 24
-#define MOST_SLIPS 2
 
 struct general {
     bool json, help, version;
@@ -46,9 +44,11 @@ void usage_error(const char *format, ...)
 
 void usage_error_unknown(const char *kind, const char *text, const char *const *names, size_t count)
 {
-    const char *nearest = text_nearest(text, names, count, MOST_SLIPS);
-    if (nearest)
-        usage_error("unknown %s '%s'; did you mean '%s'?", kind, show_text(text).text, nearest);
+    struct proto_suggestion suggestion = {.given = text};
+    for (size_t i = 0; i < count; i++)
+        proto_suggest(&suggestion, names[i]);
+    if (suggestion.nearest)
+        usage_error("unknown %s '%s'; did you mean '%s'?", kind, show_text(text).text, suggestion.nearest);
     usage_error("unknown %s '%s'; see --help", kind, show_text(text).text);
 }
 

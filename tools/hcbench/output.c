@@ -2,7 +2,6 @@
 
 #include "proto/units.h"
 #include "tools/hcbench/harness/console.h"
-#include "tools/hcbench/text.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -46,7 +45,7 @@ struct shown show_nanoseconds(uint64_t nanoseconds)
 struct shown show_text(const char *text)
 {
     struct shown shown;
-    text_escape(text, shown.text, sizeof shown.text);
+    proto_escape(text, strlen(text), shown.text, sizeof shown.text);
     return shown;
 }
 

@@ -10,10 +10,6 @@ foreach name : ['policies', 'trace', 'workload']
     timeout: 120)
 endforeach
 
-if not (is_variable('hcbench') and is_variable('hcd'))
-  subdir_done()
-endif
-
 hcbench_test = {
   'env': {'HCBENCH': hcbench.full_path(), 'HCD': hcd.full_path()},
   'depends': [hcbench, hcd],

@@ -40,6 +40,7 @@ enum order_kind {
     ORDER_ATTACH,
     ORDER_FILL,
     ORDER_TOUCH,
+    ORDER_RESERVE,
     ORDER_TIME
 };
 
@@ -122,10 +123,13 @@ static int fill(struct runner *runner, struct store *store)
     uint64_t keys = runner->contest->options.keys;
     if (store->for_sets && peer->evicts)
         keys = store->memory / PEER_VALUE_SIZE;
-    int error = 0;
-    for (uint64_t first = 0; first < keys && !error; first += BATCH)
-        error = (peer->fill ? peer->fill : peer->set)(store->state, runner->batch,
-                                                      make_batch(runner, first, keys));
+    struct peer_key *all = calloc(keys, sizeof *all);
+    if (!all)
+        return complain(-ENOMEM, "out of memory");
+    for (uint64_t i = 0; i < keys; i++)
+        all[i] = make_key(i);
+    int error = peer->fill ? peer->fill(store->state, all, keys) : peer->set(store->state, all, keys);
+    free(all);
     store->next_new_key = keys;
     return error;
 }
@@ -184,6 +188,8 @@ static int obey(struct runner *runner, const struct order *order, double *rate)
         return fill(runner, store);
     case ORDER_TOUCH:
         return touch(runner, store);
+    case ORDER_RESERVE:
+        return store->peer->reserve(store->state, (double)(order->end - order->start) / SECOND);
     case ORDER_TIME:
         break;
     }
@@ -236,7 +242,7 @@ static int start_store(struct contest *contest, const struct trial *trial)
     uint64_t memory = LEAST_MEMORY + keys * (for_sets ? FULL_BYTES_PER_KEY : ROOMY_BYTES_PER_KEY);
     contest->stores[contest->store_count++] =
         (struct store){.peer = trial->peer, .for_sets = for_sets, .memory = memory, .state = state};
-    return trial->peer->start(state, &(struct peer_setup){keys, memory, &contest->options.daemon});
+    return trial->peer->start(state, &(struct peer_setup){keys, memory, for_sets, &contest->options.daemon});
 }
 
 static int prepare_store(struct contest *contest, size_t store)
@@ -278,10 +284,18 @@ int contest_start(const struct contest_options *options, const struct trial *tri
 
 int contest_time(struct contest *contest, const struct trial *trial, double *rate)
 {
-    struct order order = {.kind = ORDER_TIME, .task = trial->task, .store = find_store(contest, trial)};
-    order.start = clock_now() + contest->options.slice / LEAD_IN_DIVISOR;
-    order.end = order.start + contest->options.slice;
-    int error = give_order(contest, trial->processes, order);
+    size_t store = find_store(contest, trial);
+    uint64_t slice = contest->options.slice;
+    uint64_t lead_in = slice / LEAD_IN_DIVISOR;
+    int error = 0;
+    if (trial->task == TASK_SET && trial->peer->reserve)
+        error = give_order(contest, 1,
+                           (struct order){.kind = ORDER_RESERVE, .store = store, .end = lead_in + slice});
+
+    uint64_t start = clock_now() + lead_in;
+    if (!error)
+        error = give_order(contest, trial->processes,
+                           (struct order){ORDER_TIME, trial->task, store, start, start + slice});
     if (error)
         return error;
     *rate = 0;

@@ -23,6 +23,7 @@ struct peer_key {
 struct peer_setup {
     uint64_t keys;
     uint64_t memory; /* for a store that has a limit */
+    bool for_sets;   /* else it is only read once it is filled */
     const struct daemon_options *daemon;
 };
 
@@ -48,8 +49,10 @@ struct peer {
     /* Returns how many keys were found with a value that passes peer_value_fits(). */
     ssize_t (*get)(void *state, const struct peer_key *keys, size_t count);
     int (*set)(void *state, const struct peer_key *keys, size_t count);
-    /* A quicker `set` for filling the store, which is not timed. May be NULL. */
-    int (*fill)(void *state, const struct peer_key *keys, size_t count);
+    /* The store's best way to take its first keys, which it may reorder. Not timed. May be NULL. */
+    int (*fill)(void *state, struct peer_key *keys, size_t count);
+    /* Reserves memory for so long a spell of sets, as hcd does at its start. Not timed. May be NULL. */
+    int (*reserve)(void *state, double seconds);
 };
 
 extern const struct peer hcd_peer, floor_peer, lmdb_peer, memcached_peer;

@@ -2,9 +2,9 @@
 #ifndef HCBENCH_TRACE_READER_H
 #define HCBENCH_TRACE_READER_H
 
-#include "tools/hcbench/text.h"
 #include "tools/hcbench/trace/input.h"
 #include "tools/hcbench/trace/trace.h"
+#include "tools/hcbench/utf16.h"
 
 #define TRACE_MAX_PADDED_KEY 255
 

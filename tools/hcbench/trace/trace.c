@@ -1,6 +1,8 @@
 /* Tells the formats apart, cuts the input into lines or records, and words the errors. */
 #include "tools/hcbench/trace/reader.h"
 
+#include "proto/units.h"
+
 #include <endian.h>
 #include <errno.h>
 #include <inttypes.h>
@@ -53,7 +55,7 @@ int trace_reject(struct trace *trace, const char *format, ...)
 int trace_reject_field(struct trace *trace, const char *what, const char *text, const char *problem)
 {
     char shown[100];
-    text_escape(text, shown, sizeof shown);
+    proto_escape(text, strlen(text), shown, sizeof shown);
     return trace_reject(trace, "%s '%s' %s", what, shown, problem);
 }
 

@@ -4,7 +4,7 @@
  */
 #include "tools/hcbench/workload/cachebench.h"
 
-#include "tools/hcbench/text.h"
+#include "proto/units.h"
 #include "tools/hcbench/workload/document.h"
 
 #include <errno.h>
@@ -291,17 +291,24 @@ static void list_ignored(struct loader *loader, json_t *object)
         json_array_append_new(loader->out->ignored, json_string(json_object_iter_key(at)));
 }
 
+/* One letter is off, or two are swapped. No more: allocFactor is a real setting, and so is allocator. */
+static bool is_slip(const char *name, const struct proto_suggestion *meant)
+{
+    return meant->distance == 1 || (meant->distance == 2 && strlen(name) == strlen(meant->nearest));
+}
+
 /* Unknown settings are common in real files. One that is nearly the name of a missing one is a slip. */
 static void reject_slips(struct loader *loader, json_t *object)
 {
     for (void *at = json_object_iter(object); at; at = json_object_iter_next(object, at)) {
         const char *name = json_object_iter_key(at);
-        /* Two slips would be too many: allocFactor is a real setting, and so is allocator. */
-        const char *meant = text_nearest(name, loader->absent, loader->absent_count, 1);
-        if (!meant || strcasecmp(name, meant) == 0)
+        struct proto_suggestion meant = {.given = name};
+        for (size_t i = 0; i < loader->absent_count; i++)
+            proto_suggest(&meant, loader->absent[i]);
+        if (!meant.nearest || !is_slip(name, &meant))
             continue;
         loader->error = 0; /* a slip is the cause of whatever else went wrong */
-        reject(loader, name, "unknown setting '%s'; did you mean '%s'?", name, meant);
+        reject(loader, name, "unknown setting '%s'; did you mean '%s'?", name, meant.nearest);
         return;
     }
 }

@@ -1,6 +1,6 @@
 #include "tools/hcbench/workload/document.h"
 
-#include "tools/hcbench/text.h"
+#include "tools/hcbench/utf16.h"
 
 #include <errno.h>
 #include <stdio.h>

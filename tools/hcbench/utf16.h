@@ -1,6 +1,6 @@
-/* Text from outside: decoding it, and making it fit for a message. */
-#ifndef HCBENCH_TEXT_H
-#define HCBENCH_TEXT_H
+/* Turns UTF-16, which Windows tools save, into UTF-8. */
+#ifndef HCBENCH_UTF16_H
+#define HCBENCH_UTF16_H
 
 #include <stdbool.h>
 #include <stddef.h>
@@ -8,12 +8,6 @@
 
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define UTF8_LONGEST 4
-
-/* Writes all but printable ASCII as \xNN, and ends with "..." if it has to cut. `capacity` is at least 8. */
-void text_escape(const char *text, char *out, size_t capacity);
-
-/* The one of `names` that `text` is most likely a slip for, or NULL if none is near. */
-const char *text_nearest(const char *text, const char *const *names, size_t count, unsigned most_slips);
 
 struct utf16 {
     bool big_endian;
