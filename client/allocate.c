@@ -91,9 +91,8 @@ static int begin_item(struct session *session, hc_handle *handle, int error, con
 
     handle->data = item_initialise(arena_item(&session->arena, handle->ref), &what, next_version(handle));
     handle->size = what.value_size;
-    handle->tier = HC_TIER_DRAM;
-    atomic_store_explicit(&handle->state, HANDLE_WRITABLE, memory_order_relaxed);
-    atomic_store_explicit(&handle->count, 1, memory_order_relaxed);
+    handle->pool = (uint8_t)wanted->pool;
+    atomic_store_explicit(&handle->status, HANDLE_WRITABLE | 1, memory_order_relaxed);
     crash_point("item-begun");
     *out = handle;
     return 0;

@@ -21,6 +21,16 @@ HOT_PATH struct key key_of(const void *data, size_t size)
     return (struct key){data, size, key_hash(data, size)};
 }
 
+/* Its lines arrive together, while the pin's fence completes. */
+HOT_PATH void prefetch_item(const struct arena *arena, uint64_t word)
+{
+    const char *bytes = arena->base + slot_item(word) * 8;
+
+    __builtin_prefetch(bytes);
+    __builtin_prefetch(bytes + CACHE_LINE);
+    __builtin_prefetch(bytes + 2 * (size_t)CACHE_LINE);
+}
+
 /* Start with this zeroed. `handle` is the caller's to drop or keep, whatever the result. */
 struct entry {
     struct hc_handle *handle;
@@ -52,11 +62,7 @@ HOT_PATH int entry_examine(struct session *session, index_slot *slot, const stru
     uint64_t word = atomic_load(slot);
 
     while (likely(slot_has_tag(word, hash_tag(key->hash)))) {
-        const char *bytes = session->arena.base + slot_item(word) * 8;
-
-        /* The item's lines arrive while the pin's fence completes. */
-        __builtin_prefetch(bytes);
-        __builtin_prefetch(bytes + CACHE_LINE);
+        prefetch_item(&session->arena, word);
         entry->handle = pin_set(session, entry->handle, slot_item(word), limit);
         if (unlikely(!entry->handle))
             return -EMFILE;

@@ -7,19 +7,27 @@
 #define PREFETCH_BATCH 32
 #define NOT_IN_INDEX 1 /* a result: flash may still have the key */
 
-HOT_PATH struct hc_handle *finish_hit(const struct entry *entry, item_ref ref, uint8_t tier)
+/* The value's address follows from the caller's key, so that reading it need not wait for the item's header.
+ */
+HOT_PATH struct hc_handle *finish_hit(const struct entry *entry, size_t key_size, uint8_t tier)
 {
     struct hc_handle *handle = entry->handle;
     _Atomic uint64_t *hits = &handle->pin->hits;
 
     atomic_store_explicit(hits, atomic_load_explicit(hits, memory_order_relaxed) + 1, memory_order_relaxed);
-    handle->data = (char *)entry->item + item_value_offset(sizes_key(entry->sizes));
+    handle->data = (char *)entry->item + item_value_offset(key_size);
     handle->size = sizes_value(entry->sizes);
-    handle->ref = ref;
-    handle->tier = tier;
-    atomic_store_explicit(&handle->state, HANDLE_PUBLISHED, memory_order_relaxed);
-    atomic_store_explicit(&handle->count, 1, memory_order_relaxed);
+    atomic_store_explicit(&handle->status, (uint32_t)tier << STATUS_TIER_SHIFT | 1, memory_order_relaxed);
     return handle;
+}
+
+HOT_PATH void report_if_wanted(struct session *session, const struct item *item, uint64_t word)
+{
+    const _Atomic uint8_t *epoch = &session->arena.header->epochs[slot_lane(word)];
+
+    if (unlikely(atomic_load_explicit(&item->mark, memory_order_relaxed) !=
+                 atomic_load_explicit(epoch, memory_order_relaxed)))
+        hit_ring_report(session->segment, slot_item(word));
 }
 
 /* A removed or expired entry also hides whatever flash has. */
@@ -41,13 +49,8 @@ HOT_PATH int find_in_dram(struct session *session, const struct key *key, enum p
     int result = entry_pin(session, key, limit, &entry);
 
     if (likely(result == 0 && entry_is_live(&entry))) {
-        uint64_t word = entry.view.word;
-        const _Atomic uint8_t *epoch = &session->arena.header->epochs[slot_lane(word)];
-
-        if (atomic_load_explicit(&entry.item->mark, memory_order_relaxed) !=
-            atomic_load_explicit(epoch, memory_order_relaxed))
-            hit_ring_report(session->segment, slot_item(word));
-        *out = finish_hit(&entry, slot_item(word), HC_TIER_DRAM);
+        report_if_wanted(session, entry.item, entry.view.word);
+        *out = finish_hit(&entry, key->size, HC_TIER_DRAM);
         return 0;
     }
     pin_drop(entry.handle);
@@ -82,7 +85,7 @@ static int finish_fetch(struct session *session, const struct request *request, 
     struct entry entry = {.handle = request->handle};
 
     if (request->result == 0 && entry_has_key(session, entry.handle->ref, &key, &entry)) {
-        *out = finish_hit(&entry, entry.handle->ref, request->tier);
+        *out = finish_hit(&entry, key.size, request->tier);
         return 0;
     }
     pin_drop(entry.handle);
@@ -130,40 +133,104 @@ static __attribute__((noinline)) int find_slowly(struct call *call, struct sessi
     }
 }
 
-HOT_PATH int find(hc_client *client, const void *data, size_t size, enum pin_limit limit, hc_handle **out)
+static __attribute__((noinline)) int find_in_full(hc_client *client, const void *data, size_t size,
+                                                  hc_handle **out, enum pin_limit limit)
 {
-    int result = check_key(data, size);
+    int result = client && out ? check_key(data, size) : -EINVAL;
 
     if (unlikely(result < 0))
         return result;
 
+    struct call call = {client, ONLY_IF_DAEMON_RUNS, 0};
     struct session *session = client_session(client);
     struct key key = key_of(data, size);
 
     result = likely(session) ? find_in_dram(session, &key, limit, out) : -ESTALE;
-    if (likely(result == 0))
-        return 0;
+    return result == 0 ? 0 : find_slowly(&call, session, key, limit, result, out);
+}
 
-    struct call call = {client, ONLY_IF_DAEMON_RUNS, 0};
+/*
+ * The usual hit, in a straight line: the key's is the first slot with its tag, and the thread's last pin is
+ * free. Returns NULL for anything else, having changed nothing. The fewer its instructions, the more lookups
+ * have their cache misses under way at once.
+ */
+HOT_PATH struct hc_handle *find_at_first_try(struct session *session, const struct key *key)
+{
+    const struct arena *arena = &session->arena;
+    struct bucket *bucket = first_bucket(arena, key->hash);
+    unsigned matches = bucket_matches(bucket, hash_tag(key->hash));
 
-    return find_slowly(&call, session, key, limit, result, out);
+    if (unlikely(!matches)) {
+        bucket = second_bucket(arena, key->hash);
+        matches = bucket_matches(bucket, hash_tag(key->hash));
+        if (!matches)
+            return NULL;
+    }
+
+    const index_slot *slot = &bucket->slots[(unsigned)__builtin_ctz(matches)];
+    uint64_t word = atomic_load(slot);
+
+    prefetch_item(arena, word);
+
+    struct entry entry = {.handle = pin_take_usual(session, slot_item(word))};
+
+    if (unlikely(!entry.handle))
+        return NULL;
+    crash_point("pinned");
+    if (likely((word & (SLOT_OCCUPIED | SLOT_REMOVED)) == SLOT_OCCUPIED &&
+               (atomic_load(slot) == word || planted_bug("no-confirm")) && session_is_current(session) &&
+               entry_has_key(session, slot_item(word), key, &entry) && !entry_has_expired(&entry))) {
+        report_if_wanted(session, entry.item, word);
+        return finish_hit(&entry, key->size, HC_TIER_DRAM);
+    }
+    pin_drop(entry.handle);
+    return NULL;
+}
+
+HOT_PATH int find_with_valid_key(hc_client *client, const void *data, size_t size, hc_handle **out,
+                                 enum pin_limit limit)
+{
+    struct session *session = client_session(client);
+    struct key key = key_of(data, size);
+    struct hc_handle *handle = likely(session) ? find_at_first_try(session, &key) : NULL;
+
+    if (unlikely(!handle))
+        return find_in_full(client, data, size, out, limit);
+    *out = handle;
+    return 0;
+}
+
+static __attribute__((noinline, flatten)) int find_any_key(hc_client *client, const void *data, size_t size,
+                                                           hc_handle **out, enum pin_limit limit)
+{
+    if (unlikely(size - 1 >= HC_MAX_KEY_SIZE))
+        return find_in_full(client, data, size, out, limit);
+    return find_with_valid_key(client, data, size, out, limit);
+}
+
+/* XXH3 and the comparison each have a case for keys of 9 to 16 bytes, which a copy of the code keeps to. */
+HOT_PATH int find(hc_client *client, const void *data, size_t size, hc_handle **out, enum pin_limit limit)
+{
+    if (unlikely(!client || !data || !out))
+        return -EINVAL;
+    if (size > 8 && size <= 16)
+        return find_with_valid_key(client, data, size, out, limit);
+    return find_any_key(client, data, size, out, limit);
 }
 
 PUBLIC int hc_find(hc_client *client, const void *key, size_t key_size, hc_handle **out)
 {
-    if (unlikely(!client || !out))
-        return -EINVAL;
-    return find(client, key, key_size, FOR_HANDLE, out);
+    return find(client, key, key_size, out, FOR_HANDLE);
 }
 
 PUBLIC ssize_t hc_get(hc_client *client, const void *key, size_t key_size, void *buffer, size_t capacity)
 {
     hc_handle *handle;
 
-    if (unlikely(!client || (!buffer && capacity > 0)))
+    if (unlikely(!buffer && capacity > 0))
         return -EINVAL;
 
-    int result = find(client, key, key_size, FOR_THIS_CALL, &handle);
+    int result = find(client, key, key_size, &handle, FOR_THIS_CALL);
 
     if (result < 0)
         return result;
@@ -215,17 +282,11 @@ static void prefetch_batch(const struct arena *arena, const hc_key *wanted, size
         const struct bucket *bucket = first_bucket(arena, keys[i].hash);
         unsigned matches = bucket_matches(bucket, hash_tag(keys[i].hash));
 
-        if (matches) {
-            uint64_t word =
-                atomic_load_explicit(&bucket->slots[__builtin_ctz(matches)], memory_order_relaxed);
-            const char *bytes = arena->base + slot_item(word) * 8;
-
-            __builtin_prefetch(bytes);
-            __builtin_prefetch(bytes + CACHE_LINE);
-            __builtin_prefetch(bytes + 2 * (size_t)CACHE_LINE);
-        } else {
+        if (matches)
+            prefetch_item(arena,
+                          atomic_load_explicit(&bucket->slots[__builtin_ctz(matches)], memory_order_relaxed));
+        else
             __builtin_prefetch(second_bucket(arena, keys[i].hash));
-        }
     }
 }
 

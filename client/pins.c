@@ -3,54 +3,84 @@
 #define LANE_PROBES 8
 #define LANE_BEING_CLAIMED 1 /* no thread's identity */
 
+/* NULL if the pin is taken. */
+static struct hc_handle *take_if_free(struct session *session, unsigned number, uint64_t word)
+{
+    struct pin *pin = &session->segment->pins[number];
+    struct hc_handle *handle = &session->handles[number];
+
+    if (atomic_load_explicit(&pin->word, memory_order_relaxed) != 0)
+        return NULL;
+    segment_announce_pin(session->segment, number);
+    if (!pin_try(pin, word))
+        return NULL;
+    if (!handle->pin) {
+        handle->pin = pin;
+        handle->session = session;
+    }
+    return handle;
+}
+
+/* Goes back to the lane's first pin whenever that is free, so that the daemon has few lines to scan. */
+static struct hc_handle *search_from(struct session *session, unsigned lane, uint64_t word)
+{
+    const struct hc_handle *last = atomic_load_explicit(&session->lanes[lane].next, memory_order_relaxed);
+    unsigned number = last ? (unsigned)(last - session->handles) : lane * PINS_PER_LANE;
+    struct hc_handle *handle = take_if_free(session, lane * PINS_PER_LANE, word);
+
+    for (unsigned step = 0; !handle && step < HC_MAX_HANDLES; step++)
+        handle = take_if_free(session, (number + step) % HC_MAX_HANDLES, word);
+    if (handle && handle != last)
+        atomic_store_explicit(&session->lanes[lane].next, handle, memory_order_release);
+    return handle;
+}
+
+/* A lane has no owner until it has a handle. */
+static void settle_in(struct session *session, unsigned lane)
+{
+    struct hc_handle *handle = search_from(session, lane, PIN_IDLE);
+
+    pin_drop(handle);
+    atomic_store(&session->lanes[lane].thread, handle ? thread_identity() : 0);
+}
+
 /* Lanes are never given back. The C library reuses the identities of threads that have ended, and so their
  * lanes. */
-unsigned lane_claim(struct session *session, unsigned home)
+unsigned lane_claim(struct session *session)
 {
     uintptr_t thread = thread_identity();
 
     for (unsigned probe = 0; probe < LANE_PROBES; probe++) {
-        unsigned number = (home + probe) % LANE_COUNT;
+        unsigned number = (home_lane(thread) + probe) % LANE_COUNT;
         struct lane *lane = &session->lanes[number];
         uintptr_t owner = atomic_load_explicit(&lane->thread, memory_order_acquire);
 
         if (owner == 0 && atomic_compare_exchange_strong(&lane->thread, &owner, LANE_BEING_CLAIMED)) {
-            segment_announce_pin(session->segment, number * PINS_PER_LANE);
-            atomic_store(&lane->next_pin, number * PINS_PER_LANE);
-            atomic_store(&lane->thread, thread);
+            settle_in(session, number);
             return number;
         }
         if (owner == thread)
             return number;
     }
-    /* The home lane is shared. If its owner is still claiming it, it starts at pin 0. */
-    segment_announce_pin(session->segment, 0);
-    return home;
+    return home_lane(thread);
 }
 
-static struct hc_handle *try_if_free(struct session *session, unsigned number, uint64_t word)
+struct hc_handle *pin_search(struct session *session, uint64_t word, enum pin_limit limit)
 {
-    if (atomic_load_explicit(&session->segment->pins[number].word, memory_order_relaxed) != 0)
-        return NULL;
-    segment_announce_pin(session->segment, number);
-    return pin_try(session, number, word);
-}
+    struct hc_handle *handle = search_from(session, lane_number(session), word);
 
-/* Goes back to the lane's first pin whenever that is free, so that the daemon has few lines to scan. */
-struct hc_handle *pin_search(struct session *session, unsigned lane, uint64_t word, enum pin_limit limit)
-{
-    _Atomic uint32_t *next_pin = &session->lanes[lane].next_pin;
-    unsigned last = atomic_load_explicit(next_pin, memory_order_relaxed);
-    unsigned number = lane * PINS_PER_LANE;
-    struct hc_handle *handle = try_if_free(session, number, word);
-
-    for (unsigned step = 1; !handle && step <= HC_MAX_HANDLES; step++) {
-        number = (last + step) % HC_MAX_HANDLES;
-        handle = try_if_free(session, number, word);
-    }
-    if (handle)
-        atomic_store_explicit(next_pin, number, memory_order_release);
-    for (number = HC_MAX_HANDLES; !handle && number < limit; number++)
-        handle = try_if_free(session, number, word);
+    for (unsigned number = HC_MAX_HANDLES; !handle && number < limit; number++)
+        handle = take_if_free(session, number, word);
     return handle;
+}
+
+uint32_t handle_now(struct hc_handle *handle)
+{
+    int64_t coarse = clock_nanoseconds(CLOCK_REALTIME_COARSE);
+
+    if (unlikely(coarse != handle->clock_read_at)) {
+        handle->clock_read_at = coarse;
+        handle->clock_ticks = clock_ticks(handle->session->clock_offset);
+    }
+    return handle->clock_ticks;
 }

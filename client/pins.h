@@ -22,46 +22,58 @@ static inline uintptr_t thread_identity(void)
 #endif
 }
 
-unsigned lane_claim(struct session *session, unsigned home);
+static inline unsigned home_lane(uintptr_t thread)
+{
+    return (unsigned)((uint64_t)thread * UINT64_C(0x9e3779b97f4a7c15) >> 58);
+}
+static_assert(LANE_COUNT == 64, "home_lane() takes six bits");
+
+unsigned lane_claim(struct session *session);
 
 static inline unsigned lane_number(struct session *session)
 {
     uintptr_t thread = thread_identity();
-    unsigned home = (unsigned)((uint64_t)thread * UINT64_C(0x9e3779b97f4a7c15) >> 32) % LANE_COUNT;
+    unsigned home = home_lane(thread);
 
     if (likely(atomic_load_explicit(&session->lanes[home].thread, memory_order_acquire) == thread))
         return home;
-    return lane_claim(session, home);
+    return lane_claim(session);
 }
 
 /* Sequentially consistent: either the daemon's scan sees this pin, or what follows sees the daemon's unlink.
  */
-static inline struct hc_handle *pin_try(struct session *session, unsigned number, uint64_t word)
+static inline bool pin_try(struct pin *pin, uint64_t word)
 {
-    struct pin *pin = &session->segment->pins[number];
     uint64_t expected = 0;
 
-    if (atomic_load_explicit(&pin->word, memory_order_relaxed) != 0 ||
-        !atomic_compare_exchange_strong(&pin->word, &expected, word))
-        return NULL;
-
-    struct hc_handle *handle = &session->handles[number];
-
-    handle->pin = pin;
-    handle->session = session;
-    return handle;
+    return atomic_compare_exchange_strong(&pin->word, &expected, word);
 }
 
-struct hc_handle *pin_search(struct session *session, unsigned lane, uint64_t word, enum pin_limit limit);
+/* The pin that this thread used last, if that is free. NULL is no reason to think that there is no other. */
+static inline struct hc_handle *pin_take_usual(struct session *session, uint64_t word)
+{
+    uintptr_t thread = thread_identity();
+    struct lane *lane = &session->lanes[home_lane(thread)];
+
+    if (unlikely(atomic_load_explicit(&lane->thread, memory_order_acquire) != thread))
+        return NULL;
+
+    struct hc_handle *handle = atomic_load_explicit(&lane->next, memory_order_acquire);
+
+    return likely(atomic_load_explicit(&handle->pin->word, memory_order_relaxed) == 0 &&
+                  pin_try(handle->pin, word))
+               ? handle
+               : NULL;
+}
+
+struct hc_handle *pin_search(struct session *session, uint64_t word, enum pin_limit limit);
 
 /* Takes a free pin and stores `word` in it. NULL if there is none. */
 static inline struct hc_handle *pin_take(struct session *session, uint64_t word, enum pin_limit limit)
 {
-    unsigned lane = lane_number(session);
-    struct hc_handle *handle =
-        pin_try(session, atomic_load_explicit(&session->lanes[lane].next_pin, memory_order_acquire), word);
+    struct hc_handle *handle = pin_take_usual(session, word);
 
-    return likely(handle) ? handle : pin_search(session, lane, word, limit);
+    return likely(handle) ? handle : pin_search(session, word, limit);
 }
 
 /* As pin_take(), but reuses `held` unless it is NULL. */
@@ -91,15 +103,6 @@ static inline unsigned pin_number(const struct hc_handle *handle)
  * The cache's clock. Reading CLOCK_BOOTTIME costs half a lookup and the coarse wall clock next to nothing.
  * While that has not changed at all, no more than a scheduler tick has passed.
  */
-static inline uint32_t handle_now(struct hc_handle *handle)
-{
-    int64_t coarse = clock_nanoseconds(CLOCK_REALTIME_COARSE);
-
-    if (unlikely(coarse != handle->clock_read_at)) {
-        handle->clock_read_at = coarse;
-        handle->clock_ticks = clock_ticks(handle->session->clock_offset);
-    }
-    return handle->clock_ticks;
-}
+uint32_t handle_now(struct hc_handle *handle);
 
 #endif

@@ -20,24 +20,34 @@
 static_assert(LANE_COUNT * PINS_PER_LANE <= HC_MAX_HANDLES && HC_MAX_HANDLES < PIN_COUNT,
               "the pins past the handle limit serve calls that return no handle");
 
+/*
+ * A handle's status is one word, so that the usual release needs one comparison:
+ *
+ *     | orphan | state (2) | tier (5) | references (24) |
+ */
+#define STATUS_REFERENCES ((UINT32_C(1) << 24) - 1)
+#define STATUS_TIER_SHIFT 24
+#define STATUS_TIER (UINT32_C(31) << STATUS_TIER_SHIFT)
+#define STATUS_STATE (UINT32_C(3) << 29)
+#define STATUS_ORPHAN (UINT32_C(1) << 31) /* it has outlived hc_close() */
+
 enum handle_state {
-    HANDLE_PUBLISHED, /* found, or published by its holder */
-    HANDLE_WRITABLE,
-    HANDLE_PUBLISHING,
-    HANDLE_FROZEN, /* its publication timed out before it began */
+    HANDLE_PUBLISHED = 0, /* found, or published by its holder */
+    HANDLE_WRITABLE = 1 << 29,
+    HANDLE_PUBLISHING = 2 << 29,
+    HANDLE_FROZEN = 3 << 29, /* its publication timed out before it began */
 };
 
 /* Belongs to whoever holds the pin of the same number. */
 struct hc_handle {
     alignas(CACHE_LINE) void *data;
-    struct pin *pin;
-    struct session *session;
-    item_ref ref;
-    _Atomic uint32_t count;
     uint32_t size;
-    _Atomic uint8_t state;
-    uint8_t tier;
+    _Atomic uint32_t status;
+    struct pin *pin; /* these two are set before the pin's first use */
+    struct session *session;
+    item_ref ref; /* of a chunk that was allocated, or that the daemon delivered */
     uint8_t epoch_lane;
+    uint8_t pool;
     /* These pass from one holder to the next, as a cache that needs no thread-local storage. */
     uint32_t clock_ticks;
     int64_t clock_read_at;
@@ -47,7 +57,7 @@ struct hc_handle {
 /* Keeps threads on pins, and so on cache lines, of their own. Sharing a lane is slower but correct. */
 struct lane {
     alignas(CACHE_LINE) _Atomic uintptr_t thread;
-    _Atomic uint32_t next_pin; /* announced already */
+    struct hc_handle *_Atomic next; /* has been used before; set before `thread` */
 };
 
 /* An older filter stays mapped, as a thread may still be reading it. */
@@ -70,6 +80,7 @@ struct session {
     uint64_t secret;
     struct session *older;
     _Atomic uint32_t orphans; /* after hc_close(): the handles still held */
+    atomic_bool closed;
     struct lane lanes[LANE_COUNT];
     struct hc_handle handles[PIN_COUNT];
 };
@@ -91,7 +102,8 @@ void session_retire(struct session *session);
 void session_blank_if_unused(struct session *session);
 /* No call may be running but hc_handle_release(). The last handle to go frees the session. */
 void session_close(struct session *session);
-void session_release_orphan(struct session *session);
+/* Drops the pin of a handle whose status has STATUS_ORPHAN. */
+void session_release_orphan(struct hc_handle *handle);
 
 /* Sequentially consistent: after a pin or a commit, either this sees the end, or whoever ended it sees those.
  */

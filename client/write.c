@@ -26,6 +26,7 @@ static int ask(const struct write *write, enum request_kind kind)
 {
     struct request request = {
         .kind = kind,
+        .pool = write->handle ? write->handle->pool : HC_DEFAULT_POOL,
         .key = write->key->data,
         .key_size = write->key->size,
         .number = write->key->hash,
@@ -183,16 +184,26 @@ PUBLIC int hc_allocate(hc_client *client, int pool, const void *key, size_t key_
     return count_timeout(client, result);
 }
 
+/* Other threads may be changing the count in the same word. */
+static bool change_state(hc_handle *handle, enum handle_state from, enum handle_state to)
+{
+    uint32_t status = atomic_load(&handle->status);
+
+    while ((status & STATUS_STATE) == from) {
+        if (atomic_compare_exchange_weak(&handle->status, &status, (status & ~STATUS_STATE) | to))
+            return true;
+    }
+    return false;
+}
+
 static int publish_handle(hc_client *client, hc_handle *handle, enum write_mode mode)
 {
-    uint8_t state = HANDLE_WRITABLE;
-
     if (!client || !handle)
         return -EINVAL;
     if (!handle->session)
         return -ESTALE; /* inherited through fork */
-    if (handle->session->client != client || atomic_load(&handle->session->orphans) > 0 ||
-        !atomic_compare_exchange_strong(&handle->state, &state, HANDLE_PUBLISHING))
+    if (handle->session->client != client || atomic_load(&handle->session->closed) ||
+        !change_state(handle, HANDLE_WRITABLE, HANDLE_PUBLISHING))
         return -EINVAL;
 
     const struct item *item = arena_item(&handle->session->arena, handle->ref);
@@ -201,8 +212,10 @@ static int publish_handle(hc_client *client, hc_handle *handle, enum write_mode 
     struct write write = {&call, handle->session, &key, handle, mode, false};
     int result = session_is_current(write.session) ? publish(&write) : -ESTALE;
 
-    state = write.committed ? HANDLE_PUBLISHED : result == -ETIMEDOUT ? HANDLE_FROZEN : HANDLE_WRITABLE;
-    atomic_store_explicit(&handle->state, state, memory_order_release);
+    change_state(handle, HANDLE_PUBLISHING,
+                 write.committed        ? HANDLE_PUBLISHED
+                 : result == -ETIMEDOUT ? HANDLE_FROZEN
+                                        : HANDLE_WRITABLE);
     return count_timeout(client, result);
 }
 

@@ -22,7 +22,6 @@
  * or: */
 #define PIN_IDLE (UINT64_C(1) << 61)    /* taken, but pinning nothing */
 #define PIN_WAITING (UINT64_C(1) << 62) /* with a request's id: the daemon may swap its answer for this */
-#define PIN_ORPHAN (UINT64_C(1) << 63)  /* with an item_ref: the handle has outlived hc_close() */
 
 struct pin {
     _Atomic uint64_t word;
