@@ -1,2 +1,3 @@
 subdir('hcctl')
 subdir('hcbench')
+subdir('verify')

@@ -15,6 +15,8 @@ static const struct command {
     {"replay", "replay request traces and check every value", command_replay},
     {"run", "run a Zipf workload, or one from a CacheLib cachebench configuration", command_run},
     {"compare", "measure hcd beside a bare hash table, LMDB and memcached", command_compare},
+    {"verify", "check consistency while clients and the daemon are killed", command_verify},
+    {"survive", "measure restarts, recovery, and stopped and idle clients", command_survive},
 };
 
 #define COMMAND_COUNT (sizeof commands / sizeof *commands)

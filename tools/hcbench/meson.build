@@ -33,7 +33,12 @@ hcbench_harness_dep = declare_dependency(
 
 lmdb = dependency('lmdb', required: get_option('lmdb'))
 
+subdir('survive')
+subdir('verify')
+
 hcbench = executable('hcbench',
+  survive_sources,
+  verify_sources,
   'commands/compare.c',
   'commands/demo.c',
   'commands/replay.c',

@@ -1,0 +1,1 @@
+survive_sources = files('survive.c')
