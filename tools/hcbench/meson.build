@@ -21,6 +21,7 @@ hcbench_requests_dep = declare_dependency(
 hcbench_harness_dependencies = [hcbench_requests_dep, hcclient_dep]
 hcbench_harness_dep = declare_dependency(
   link_with: static_library('hcbench_harness',
+    'figures.c',
     'harness/console.c',
     'harness/daemon.c',
     'harness/process.c',

@@ -1,14 +1,13 @@
 #include "tools/hcbench/commands/commands.h"
 
+#include "tools/hcbench/figures.h"
 #include "tools/hcbench/harness/clock.h"
 #include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/output.h"
 #include "tools/hcbench/peers/contest.h"
 
-#include <stdlib.h>
 #include <string.h>
 
-#define MAX_ROUNDS 101
 #define STANDARD_KEYS 1000000
 
 enum trial_id {
@@ -73,7 +72,7 @@ struct comparison {
     bool chosen[MEASURE_COUNT];
     const char *obstacles[MEASURE_COUNT];
     bool needed[TRIAL_COUNT];
-    double rates[TRIAL_COUNT][MAX_ROUNDS];
+    struct series rates[TRIAL_COUNT];
 };
 
 #define FIELD(name) offsetof(struct comparison, name)
@@ -90,29 +89,6 @@ static const struct option_spec specs[] = {
     {0},
 };
 
-struct spread {
-    double least, median, most;
-};
-
-static int compare_rates(const void *a, const void *b)
-{
-    return (*(const double *)a > *(const double *)b) - (*(const double *)a < *(const double *)b);
-}
-
-static struct spread spread_of(const struct comparison *comparison, enum trial_id trial)
-{
-    double sorted[MAX_ROUNDS];
-    size_t count = comparison->rounds;
-    memcpy(sorted, comparison->rates[trial], sizeof sorted);
-    qsort(sorted, count, sizeof *sorted, compare_rates);
-    return (struct spread){sorted[0], (sorted[(count - 1) / 2] + sorted[count / 2]) / 2, sorted[count - 1]};
-}
-
-static double ratio_of(const struct comparison *comparison, const struct measure *measure)
-{
-    return spread_of(comparison, measure->subject).median / spread_of(comparison, measure->baseline).median;
-}
-
 /* Every other round runs backwards, so that no trial always follows the same one. */
 static int run_round(struct comparison *comparison, struct contest *contest, unsigned round)
 {
@@ -123,7 +99,9 @@ static int run_round(struct comparison *comparison, struct contest *contest, uns
             continue;
         progress_show("round %u of %u: %s %s", round + 1, (unsigned)comparison->rounds, trials[id].peer->name,
                       task_names[trials[id].task]);
-        error = contest_time(contest, &trials[id], &comparison->rates[id][round]);
+        double rate = 0;
+        error = contest_time(contest, &trials[id], &rate);
+        series_add(&comparison->rates[id], rate);
     }
     return error;
 }
@@ -145,19 +123,24 @@ static int run_rounds(struct comparison *comparison)
     return error;
 }
 
-static void print_measure(const struct comparison *comparison, size_t index)
+/* Returns how many there are. */
+static size_t make_figures(const struct comparison *comparison, struct figure figures[MEASURE_COUNT])
 {
-    const struct measure *measure = &measures[index];
-    printf("%-15s%-28s", measure->name, measure->description);
-    if (comparison->obstacles[index]) {
-        printf("skipped: %s\n", comparison->obstacles[index]);
-        return;
+    size_t count = 0;
+    for (size_t i = 0; i < MEASURE_COUNT; i++) {
+        const struct measure *measure = &measures[i];
+        if (comparison->chosen[i])
+            figures[count++] = (struct figure){
+                .name = measure->name,
+                .description = measure->description,
+                .bound = measure->target > 0 ? FIGURE_AT_LEAST : FIGURE_REPORTED,
+                .target = measure->target,
+                .value =
+                    series_ratio(&comparison->rates[measure->subject], &comparison->rates[measure->baseline]),
+                .skipped = comparison->obstacles[i],
+            };
     }
-    double ratio = ratio_of(comparison, measure);
-    printf("%8.2fx", ratio);
-    if (measure->target > 0)
-        printf("%8.1fx  %s", measure->target, ratio >= measure->target ? "met" : "MISSED");
-    putchar('\n');
+    return count;
 }
 
 static int report_text(const struct comparison *comparison)
@@ -170,38 +153,22 @@ static int report_text(const struct comparison *comparison)
 
     printf("\n%-11s%-9s%9s%14s%10s%10s\n", "Peer", "task", "processes", "median M/s", "least", "most");
     for (int id = 0; id < TRIAL_COUNT; id++) {
-        struct spread spread = spread_of(comparison, id);
+        struct spread spread = series_spread(&comparison->rates[id]);
         if (comparison->needed[id])
             printf("%-11s%-9s%9u%14.3f%10.3f%10.3f\n", trials[id].peer->name, task_names[trials[id].task],
                    trials[id].processes, spread.median / 1e6, spread.least / 1e6, spread.most / 1e6);
     }
-    printf("\n%-43s%9s%9s\n", "Measure", "ratio", "target");
-    for (size_t i = 0; i < MEASURE_COUNT; i++)
-        if (comparison->chosen[i])
-            print_measure(comparison, i);
+    struct figure figures[MEASURE_COUNT];
+    figures_print(figures, make_figures(comparison, figures));
     return 0;
 }
 
 static json_t *trial_json(const struct comparison *comparison, enum trial_id id)
 {
-    json_t *rounds = json_array();
-    for (size_t round = 0; round < comparison->rounds; round++)
-        json_array_append_new(rounds, json_real(comparison->rates[id][round]));
     return json_pack("{ss ss si sf so}", "peer", trials[id].peer->name, "task", task_names[trials[id].task],
                      "processes", (int)trials[id].processes, "median_per_second",
-                     spread_of(comparison, id).median, "rounds", rounds);
-}
-
-static json_t *measure_json(const struct comparison *comparison, size_t index)
-{
-    const struct measure *measure = &measures[index];
-    if (comparison->obstacles[index])
-        return json_pack("{ss}", "skipped", comparison->obstacles[index]);
-    double ratio = ratio_of(comparison, measure);
-    if (measure->target == 0)
-        return json_pack("{sf}", "ratio", ratio);
-    return json_pack("{sf sf sb}", "ratio", ratio, "target", measure->target, "met",
-                     ratio >= measure->target);
+                     series_spread(&comparison->rates[id]).median, "rounds",
+                     series_json(&comparison->rates[id]));
 }
 
 static int report_json(const struct comparison *comparison)
@@ -210,10 +177,8 @@ static int report_json(const struct comparison *comparison)
     for (int id = 0; id < TRIAL_COUNT; id++)
         if (comparison->needed[id])
             json_array_append_new(timed, trial_json(comparison, id));
-    json_t *ratios = json_object();
-    for (size_t i = 0; i < MEASURE_COUNT; i++)
-        if (comparison->chosen[i])
-            json_object_set_new(ratios, measures[i].name, measure_json(comparison, i));
+    struct figure figures[MEASURE_COUNT];
+    json_t *ratios = figures_json(figures, make_figures(comparison, figures));
     return output_json("compare", json_pack("{sI si si sf sf so so}", "keys",
                                             (json_int_t)comparison->contest.keys, "key_size", PEER_KEY_SIZE,
                                             "value_size", PEER_VALUE_SIZE, "exponent", CONTEST_EXPONENT,

@@ -20,10 +20,10 @@ static inline double clock_seconds_since(uint64_t start)
     return (double)(clock_now() - start) / SECOND;
 }
 
-/* The pause between two looks at something that cannot be waited on. */
+/* The pause between two looks at something that cannot be waited on. Restarts are timed to this. */
 static inline void clock_nap(void)
 {
-    nanosleep(&(struct timespec){.tv_nsec = 5 * MILLISECOND}, NULL);
+    nanosleep(&(struct timespec){.tv_nsec = MILLISECOND / 2}, NULL);
 }
 
 #endif
