@@ -129,6 +129,31 @@ static void compare_reports_every_measure(void **state)
     json_decref(report);
 }
 
+static void survive_reports_every_figure(void **state)
+{
+    json_t *report = launch_json(*state, WORDS("survive", "--items", "20K", "--clients", "120", "--rounds",
+                                               "2", "--slice", "5ms", "--idle-time", "20ms", "--json"));
+    assert_int_equal(json_object_size(json_object_get(report, "measures")), 10);
+    json_t *trials = json_object_get(report, "trials");
+    assert_int_equal(json_array_size(json_object_get(json_object_get(trials, "upgrade-large"), "rounds")), 2);
+    assert_int_equal(json_array_size(json_object_get(json_object_get(trials, "one-stopped"), "rounds")), 2);
+    assert_true(number_at(report, "measures.recovery.ratio") > 0);
+    assert_true(number_at(report, "measures.stopped.ratio") > 0);
+    assert_true(number_at(report, "measures.attach.seconds") > 0);
+    assert_in_range(count_at(report, "measures.idle-memory.bytes"), 1, 256 << 10);
+    json_decref(report);
+}
+
+/* A restart that keeps nothing is quick, and must not pass for a good one. */
+static void survive_fails_if_items_are_lost(void **state)
+{
+    struct result result = launch(*state, WORDS("survive", "--only", "restarts", "--items", "100K",
+                                                "--rounds", "1", "--hcd-arg", "--index-items=20000"));
+    assert_int_equal(result.status, 4);
+    assert_contains(result.errors, "of 100,000 items");
+    assert_string_equal(result.output, "");
+}
+
 static void the_demo_spills_to_flash_and_loses_nothing(void **state)
 {
     json_t *report = launch_json(*state, WORDS("demo", "--duration", "500ms", "--json"));
@@ -188,6 +213,8 @@ int main(int argc, char **argv)
         FOLDER_TEST(run_does_exactly_the_operations_asked_for),
         FOLDER_TEST(run_leaves_alone_the_device_that_a_config_names),
         FOLDER_TEST(compare_reports_every_measure),
+        FOLDER_TEST(survive_reports_every_figure),
+        FOLDER_TEST(survive_fails_if_items_are_lost),
         FOLDER_TEST(the_demo_spills_to_flash_and_loses_nothing),
         FOLDER_TEST(a_signal_leaves_nothing_behind),
     };

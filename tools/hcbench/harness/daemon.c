@@ -1,6 +1,7 @@
 #include "tools/hcbench/harness/daemon.h"
 
 #include "client/hcclient.h"
+#include "proto/call.h"
 #include "tools/hcbench/harness/clock.h"
 #include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/harness/process.h"
@@ -228,16 +229,23 @@ const char *daemon_socket(const struct daemon *daemon)
     return daemon->options.socket_path ? daemon->options.socket_path : daemon->socket_path;
 }
 
-int daemon_restart(struct daemon *daemon)
+static int check_restartable(struct daemon *daemon)
 {
     if (daemon->options.socket_path)
         return complain(-EINVAL, "only a private daemon can be restarted");
-    if (!process_running(&daemon->process))
-        return process_complain(&daemon->process, "hcd", daemon->log_path);
+    return process_running(&daemon->process) ? 0
+                                             : process_complain(&daemon->process, "hcd", daemon->log_path);
+}
+
+int daemon_restart(struct daemon *daemon)
+{
+    int error = check_restartable(daemon);
+    if (error)
+        return error;
 
     progress_show("stopping hcd");
     kill(daemon->process.id, SIGTERM);
-    int error = process_wait(&daemon->process, PATIENCE_SECONDS);
+    error = process_wait(&daemon->process, PATIENCE_SECONDS);
     if (error)
         return complain(error, "hcd did not stop within %d s of SIGTERM", PATIENCE_SECONDS);
     if (daemon->process.status != 0)
@@ -245,12 +253,81 @@ int daemon_restart(struct daemon *daemon)
     return launch(daemon);
 }
 
-static void remove_shared_memory(const char *name)
+int daemon_crash_and_restart(struct daemon *daemon)
+{
+    int error = check_restartable(daemon);
+    if (error)
+        return error;
+    process_kill(&daemon->process);
+    return launch(daemon);
+}
+
+static int request_upgrade(const char *socket_path, char *reason, size_t capacity)
+{
+    int64_t deadline = proto_deadline(PATIENCE_SECONDS * 1000);
+    struct proto_stream stream;
+    int error = proto_connect(socket_path, deadline, &stream);
+    if (error)
+        return error;
+    struct proto_message reply;
+    proto_begin_request(&stream.output, 1, "upgrade");
+    error = proto_finish(&stream.output);
+    if (!error)
+        error = proto_call(&stream, deadline, &reply);
+    if (!error)
+        error = proto_reply_error(&reply, reason, capacity);
+    proto_stream_close(&stream);
+    return error;
+}
+
+int daemon_upgrade(struct daemon *daemon)
+{
+    int error = check_restartable(daemon);
+    if (error)
+        return error;
+    char reason[1024] = "";
+    error = request_upgrade(daemon->socket_path, reason, sizeof reason);
+    if (error)
+        return complain(error, "cannot upgrade hcd: %s", *reason ? reason : strerror(-error));
+    return await_service(daemon);
+}
+
+int daemon_cpu_seconds(const struct daemon *daemon, double *seconds)
+{
+    clockid_t clock;
+    struct timespec used;
+    if (!daemon->process.id || clock_getcpuclockid(daemon->process.id, &clock) != 0 ||
+        clock_gettime(clock, &used) < 0)
+        return complain(-ESRCH, "cannot read the processor time of hcd");
+    *seconds = (double)used.tv_sec + (double)used.tv_nsec / SECOND;
+    return 0;
+}
+
+static bool find_shared_memory(const char *name, glob_t *found)
 {
     char pattern[64];
-    snprintf(pattern, sizeof pattern, SHARED_MEMORY_FOLDER "/hcd.%s.*", name);
+    (void)snprintf(pattern, sizeof pattern, SHARED_MEMORY_FOLDER "/hcd.%s.*", name);
+    return glob(pattern, GLOB_NOSORT, NULL, found) == 0;
+}
+
+uint64_t daemon_shared_bytes(const struct daemon *daemon)
+{
     glob_t found;
-    if (glob(pattern, GLOB_NOSORT, NULL, &found) != 0)
+    if (!find_shared_memory(daemon->name, &found))
+        return 0;
+    uint64_t bytes = 0;
+    struct stat status;
+    for (size_t i = 0; i < found.gl_pathc; i++)
+        if (stat(found.gl_pathv[i], &status) == 0)
+            bytes += (uint64_t)status.st_size;
+    globfree(&found);
+    return bytes;
+}
+
+static void remove_shared_memory(const char *name)
+{
+    glob_t found;
+    if (!find_shared_memory(name, &found))
         return;
     for (size_t i = 0; i < found.gl_pathc; i++)
         unlink(found.gl_pathv[i]);

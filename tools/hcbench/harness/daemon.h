@@ -49,6 +49,18 @@ const char *daemon_socket(const struct daemon *daemon);
 /* Stops a private daemon with SIGTERM and starts it again on the same state. */
 int daemon_restart(struct daemon *daemon);
 
+/* The same with SIGKILL. */
+int daemon_crash_and_restart(struct daemon *daemon);
+
+/* Does what `hcctl upgrade` does to a private daemon, and returns once clients can attach. */
+int daemon_upgrade(struct daemon *daemon);
+
+/* The sizes of all of a private daemon's shared memory objects, its clients' included. */
+uint64_t daemon_shared_bytes(const struct daemon *daemon);
+
+/* The processor time that a private daemon has used, in all its threads. */
+int daemon_cpu_seconds(const struct daemon *daemon, double *seconds);
+
 /*
  * Kills a private daemon and removes its files and shared memory. Fails, complaining, if it had ended by
  * itself: what was measured cannot be trusted then. NULL is fine.

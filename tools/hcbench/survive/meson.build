@@ -1,1 +1,1 @@
-survive_sources = files('survive.c')
+survive_sources = files('clients.c', 'crew.c', 'restarts.c', 'survive.c')
