@@ -18,6 +18,8 @@
     X(READ_ERRORS, "errors.read")                       \
     X(WRITE_ERRORS, "errors.write")                     \
     X(TIMEOUTS, "errors.timeout")                       \
+    X(REFUSED_PROBABILITY, "refused.probability")       \
+    X(REFUSED_BUDGET, "refused.write_budget")           \
     X(REFUSED_TOO_LARGE, "refused.too_large")           \
     X(REFUSED_OUT_OF_SERVICE, "refused.out_of_service") \
     X(REFUSED_NO_MEMORY, "refused.no_memory")           \
@@ -26,6 +28,7 @@
     X(LOST_INVALIDATED, "lost.invalidated")             \
     X(LOST_EXPIRED, "lost.expired")                     \
     X(LOST_EVICTED, "lost.evicted")                     \
+    X(LOST_THRESHOLD, "lost.below_threshold")           \
     X(LOST_INDEX_FULL, "lost.index_full")               \
     X(LOST_WRITE_ERROR, "lost.write_error")             \
     X(LOST_READ_ERROR, "lost.read_error")               \

@@ -25,6 +25,7 @@ struct navy {
     struct io io;
     struct engine *engines[MAX_ENGINES];
     const char *start; /* "cold", "resumed", "recovered" or "loaded" */
+    struct engine_switches switches;
     bool sealing;
 };
 

@@ -10,17 +10,27 @@
 #include "navy/counters.h"
 #include "navy/io/io.h"
 
+#define MAX_ENGINE_FILTERS 2
+
 struct engine_class;
+
+/* What the owner has asked for at this moment. */
+struct engine_switches {
+    bool watch_departures; /* see navy_host.departed */
+    bool hold_for_scan;
+};
 
 /* An engine's share of the device and of the memory. */
 struct engine_plan {
     const struct engine_class *class;
     uint64_t device_offset;
     uint64_t device_size;
-    uint32_t max_value_size; /* larger values go to a later engine */
-    uint64_t state_offset;   /* within the engines' state */
+    uint32_t max_item_size; /* of key and value together; larger records go to a later engine */
+    uint32_t max_value_size;
+    uint64_t state_offset; /* within the engines' state */
     uint64_t state_size;
-    struct navy_filter filter;
+    unsigned filter_count;
+    struct navy_filter filters[MAX_ENGINE_FILTERS]; /* a record moves only from one to a later one */
     uint64_t fingerprint; /* of all that gives the state and the device's bytes their meaning */
 };
 
@@ -30,9 +40,10 @@ struct engine_setup {
     const struct engine_plan *plan;
     const struct navy_host *host;
     struct io *io;
-    uint64_t *counters;
-    void *state; /* zeroed, or accepted by check() */
-    void *filter;
+    const struct engine_switches *switches;
+    uint64_t *counters; /* this engine's own, by enum navy_counter */
+    void *state;        /* zeroed, or accepted by check() */
+    void *filters[MAX_ENGINE_FILTERS];
     uint64_t nonce; /* new whenever the device starts cold */
 };
 
@@ -41,7 +52,8 @@ struct engine {
 };
 
 struct engine_class {
-    /* Given the device range, sets the state's size, the filter's shape and the fingerprint. */
+    const char *name; /* heads its statistics */
+    /* Given the device range, sets the state's size, the filters' shapes and the fingerprint. */
     int (*plan)(const struct navy_config *config, struct engine_plan *plan, char *reason);
     /* Is `state` safe to open? Unless `thorough`, the time taken must not grow with the number of records. */
     bool (*check)(const struct navy_config *config, const struct engine_plan *plan, const void *state,
@@ -62,11 +74,15 @@ struct engine_class {
                   uint64_t cookie);
     int (*lookup)(struct engine *engine, uint64_t hash, const void *key, size_t key_size,
                   navy_found_callback *found, void *context);
+    int (*extract)(struct engine *engine, uint64_t hash, const void *key, size_t key_size,
+                   navy_found_callback *found, void *context);
     /* Cursors are offsets on the device. The one after the last part is `end_cursor`. */
     int (*scan)(struct engine *engine, uint64_t cursor, uint64_t end_cursor,
                 const struct navy_scan_callbacks *callbacks, void *context);
 
     uint64_t (*items)(const struct engine *engine);
+    /* Whether more records would mostly take unused space, and not that of others. */
+    bool (*has_room)(const struct engine *engine);
     void (*stats)(const struct engine *engine, const struct navy_stats_visitor *visitor, void *context);
 };
 

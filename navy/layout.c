@@ -45,10 +45,12 @@ static int add_engine(struct layout *layout, struct engine_plan plan, char *reas
     if (error < 0)
         return error;
     plan.state_offset = layout->metadata_size;
-    plan.filter.offset = layout->filter_size;
     layout->metadata_size += round_up(plan.state_size, DEVICE_BLOCK);
-    layout->filter_size +=
-        round_up(plan.filter.block_count * plan.filter.block_words * sizeof(uint64_t), FILTER_ALIGNMENT);
+    for (struct navy_filter *filter = plan.filters; filter < plan.filters + plan.filter_count; filter++) {
+        filter->offset = layout->filter_size;
+        layout->filter_size +=
+            round_up(filter->block_count * filter->block_words * sizeof(uint64_t), FILTER_ALIGNMENT);
+    }
 
     uint64_t identity[] = {layout->config.size, plan.device_offset, plan.fingerprint};
 
@@ -69,6 +71,7 @@ static int place_engines(struct layout *layout, uint64_t start, char *reason)
         .class = &block_cache_class,
         .device_offset = start,
         .device_size = layout->config.size - start,
+        .max_item_size = UINT32_MAX,
         .max_value_size = layout->config.max_value_size,
     };
 
@@ -108,7 +111,7 @@ bool layout_accepts(const struct layout *layout, const void *metadata, size_t si
 
 int navy_plan(const struct navy_config *config, struct navy_plan *out, char *reason)
 {
-    struct layout layout;
+    struct layout layout = {0};
     int error = layout_compute(config, &layout, reason);
 
     if (error < 0)
@@ -117,9 +120,10 @@ int navy_plan(const struct navy_config *config, struct navy_plan *out, char *rea
         .state_size = DRIVER_STATE_SIZE + layout.metadata_size,
         .filter_size = layout.filter_size,
         .fingerprint = layout.fingerprint,
-        .filter_count = layout.engine_count,
+
     };
     for (unsigned i = 0; i < layout.engine_count; i++)
-        out->filters[i] = layout.engines[i].filter;
+        for (unsigned j = 0; j < layout.engines[i].filter_count; j++)
+            out->filters[out->filter_count++] = layout.engines[i].filters[j];
     return 0;
 }

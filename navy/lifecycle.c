@@ -171,7 +171,9 @@ static int open_engines(struct navy *navy, bool recover)
             .io = &navy->io,
             .counters = navy->state->counters,
             .state = metadata_of(navy) + plan->state_offset,
-            .filter = (uint8_t *)navy->host.filter_memory + plan->filter.offset,
+            .switches = &navy->switches,
+            .filters = {(uint8_t *)navy->host.filter_memory + plan->filters[0].offset,
+                        (uint8_t *)navy->host.filter_memory + plan->filters[1].offset},
             .nonce = navy->state->format_nonce,
         };
         int error = plan->class->open(&setup, &navy->engines[i]);

@@ -1,13 +1,8 @@
+subdir('block_cache')
+subdir('small')
+
 # Test builds compile these again with -DHCD_TESTING, which adds the fault-injecting device.
-navy_sources = files(
-  'block_cache/block_cache.c',
-  'block_cache/geometry.c',
-  'block_cache/index.c',
-  'block_cache/reader.c',
-  'block_cache/reclaim.c',
-  'block_cache/record.c',
-  'block_cache/regions.c',
-  'block_cache/writer.c',
+navy_sources = block_cache_sources + small_engine_sources + files(
   'device/claim.c',
   'device/fault.c',
   'device/file.c',

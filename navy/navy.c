@@ -69,7 +69,8 @@ void navy_invalidate(struct navy *navy, uint64_t hash)
 static struct engine *engine_for(const struct navy *navy, const struct navy_record *record)
 {
     for (unsigned i = 0; record->key_size <= NAVY_MAX_KEY_SIZE && i < navy->layout.engine_count; i++)
-        if (record->value_size <= navy->layout.engines[i].max_value_size)
+        if (record->value_size <= navy->layout.engines[i].max_value_size &&
+            record->key_size + record->value_size <= navy->layout.engines[i].max_item_size)
             return navy->engines[i];
     return NULL;
 }
@@ -120,6 +121,27 @@ int navy_lookup(struct navy *navy, uint64_t hash, const void *key, size_t key_si
             return 0;
     count(navy, NAVY_MISSES);
     return -ENOENT;
+}
+
+int navy_extract(struct navy *navy, uint64_t hash, const void *key, size_t key_size,
+                 navy_found_callback *found, void *context)
+{
+    int result = -ENOENT;
+
+    for (unsigned i = 0; in_service(navy) && result < 0 && i < navy->layout.engine_count; i++)
+        result = navy->engines[i]->class->extract(navy->engines[i], hash, key, key_size, found, context);
+    navy_invalidate(navy, hash);
+    return result;
+}
+
+void navy_watch_departures(struct navy *navy, bool watch)
+{
+    navy->switches.watch_departures = watch;
+}
+
+void navy_hold_for_scan(struct navy *navy, bool hold)
+{
+    navy->switches.hold_for_scan = hold;
 }
 
 void navy_buffer_release(struct navy *navy, struct navy_buffer *buffer)

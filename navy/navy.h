@@ -20,7 +20,8 @@
 #define NAVY_MAX_VALUE_SIZE (8u << 20)
 #define NAVY_MIN_SIZE (UINT64_C(16) << 20)
 #define NAVY_MAX_SIZE (UINT64_C(64) << 40)
-#define NAVY_MAX_FILTERS 16
+#define NAVY_MAX_FILTERS 4
+#define NAVY_MAX_STRIPES 16
 #define NAVY_REASON_SIZE 512
 
 struct navy;
@@ -29,6 +30,24 @@ enum navy_io {
     NAVY_IO_AUTO, /* io_uring, or threads where it is forbidden */
     NAVY_IO_URING,
     NAVY_IO_THREADS,
+};
+
+enum navy_medium {
+    NAVY_MEDIUM_FILE,   /* a file or a block device */
+    NAVY_MEDIUM_MEMORY, /* the path is a file in memory, which is mapped and copied to and from */
+};
+
+enum navy_small_engine {
+    NAVY_SMALL_NONE,
+    NAVY_SMALL_BIGHASH,
+    NAVY_SMALL_KANGAROO,
+};
+
+/* Which of BlockCache's regions goes first. */
+enum navy_eviction {
+    NAVY_EVICT_FIFO,
+    NAVY_EVICT_LRU,
+    NAVY_EVICT_SEGMENTED_FIFO,
 };
 
 /* Zero means the default in every field but the first two. */
@@ -43,6 +62,24 @@ struct navy_config {
     uint64_t index_items;       /* how many records the index holds; each costs under 12 bytes of memory */
     uint32_t write_buffer_size; /* bytes accepted and not yet written, beyond which inserts get -EAGAIN */
     uint32_t io_timeout_ms;     /* a device that takes longer over one request is taken out of service */
+
+    enum navy_medium medium;
+    const char
+        *stripes[NAVY_MAX_STRIPES - 1]; /* more paths, up to the first NULL; `size` is that of all together */
+
+    enum navy_eviction eviction;
+    uint32_t segment_count;    /* for segmented FIFO */
+    uint32_t reinsertion_hits; /* a record with this many hits outlives its region; 0 for none */
+
+    enum navy_small_engine small_engine;
+    uint32_t small_percent;      /* of the device */
+    uint32_t small_item_size;    /* a key and value of up to this many bytes go to the small engine */
+    uint32_t small_typical_size; /* of a key and value, for sizing that engine's memory */
+    uint32_t log_percent;        /* Kangaroo: of its space */
+    uint32_t set_threshold;      /* Kangaroo: the fewest records for which a full set is rewritten */
+
+    uint32_t admit_per_million; /* the chance that an insert is taken */
+    uint64_t write_budget;      /* bytes a day that the device may be written; 0 for no limit */
 };
 
 /*
@@ -67,6 +104,13 @@ struct navy_plan {
     struct navy_filter filters[NAVY_MAX_FILTERS];
 };
 
+struct navy_record;
+
+enum navy_departure {
+    NAVY_DEPARTURE_EVICTED,
+    NAVY_DEPARTURE_EXPIRED,
+};
+
 /* What the owner lends to Navy until navy_close(). */
 struct navy_host {
     void *state_memory;  /* page-aligned; zeroed unless `resume` */
@@ -81,6 +125,13 @@ struct navy_host {
     uint32_t (*now)(void *context); /* on the clock of navy_record.expiry */
 
     void (*log)(void *context, const char *line);
+    /*
+     * While departures are watched, runs once for each record that Navy drops for room or for its expiry. The
+     * record was the key's current one until this call, is in the filter until it returns, and is good during
+     * it only. It must not call this Navy. If `can_wait`, returning false keeps the record, to be offered at
+     * a later poll.
+     */
+    bool (*departed)(void *context, const struct navy_record *record, enum navy_departure why, bool can_wait);
     void *context;
 };
 
@@ -135,8 +186,8 @@ typedef void navy_released_callback(void *context, uint64_t cookie);
 /*
  * Whatever it returns, the key's older record is invalidated. On 0, lookups and the filters show the new one
  * at once, and its bytes must stay as they are until `released` has run with navy_host.context. -EAGAIN: too
- * much is in flight; try again after a navy_poll(). Any other error: the record was refused for good, and
- * counted.
+ * much is in flight; try again after a navy_poll(). -EPERM: admission
+ * turned it away. That and any other error: the record was refused for good, and counted.
  */
 int navy_insert(struct navy *navy, const struct navy_record *record, navy_released_callback *released,
                 uint64_t cookie);
@@ -154,6 +205,23 @@ typedef void navy_found_callback(void *context, const struct navy_record *record
 int navy_lookup(struct navy *navy, uint64_t hash, const void *key, size_t key_size,
                 navy_found_callback *found, void *context);
 void navy_buffer_release(struct navy *navy, struct navy_buffer *buffer);
+
+/*
+ * navy_invalidate() that also tells what there was. As navy_lookup(), but the record is invalidated before
+ * this returns, whatever it returns, and `found` gets it all the same, even if it has expired. It counts as
+ * no lookup and no hit.
+ */
+int navy_extract(struct navy *navy, uint64_t hash, const void *key, size_t key_size,
+                 navy_found_callback *found, void *context);
+
+/* Off at first. While it is on, BlockCache has to read each region that it evicts. */
+void navy_watch_departures(struct navy *navy, bool watch);
+
+/*
+ * While this is on, no record moves against the order of a scan, so there is no reinsertion. A scan that
+ * begins and ends in that time visits every record that is present throughout, some perhaps twice.
+ */
+void navy_hold_for_scan(struct navy *navy, bool hold);
 
 struct navy_scan_callbacks {
     /* A record that a lookup would return at this moment. It is good during the call only. */

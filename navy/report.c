@@ -8,7 +8,7 @@ int navy_explain(char *reason, int error, const char *format, ...)
     va_list arguments;
 
     va_start(arguments, format);
-    vsnprintf(reason, NAVY_REASON_SIZE, format, arguments);
+    (void)vsnprintf(reason, NAVY_REASON_SIZE, format, arguments);
     va_end(arguments);
     return error;
 }
@@ -21,7 +21,7 @@ void navy_log(const struct navy_host *host, const char *format, ...)
     if (!host->log)
         return;
     va_start(arguments, format);
-    vsnprintf(line, sizeof(line), format, arguments);
+    (void)vsnprintf(line, sizeof(line), format, arguments);
     va_end(arguments);
     host->log(host->context, line);
 }

@@ -7,8 +7,9 @@
 #include "shm/supply.h"
 
 #define MAX_TARGET 8192
-#define RESTING_TARGET 1024 /* what writers can use while the daemon is away, if the class is large enough \
-                             */
+#define RESTING_TARGET                                                                  \
+    1024 /* what writers can use while the daemon is away, if the class is large enough \
+          */
 #define QUICK_DRAIN_MS 10
 
 static uint32_t lesser(uint32_t left, uint32_t right)
@@ -43,9 +44,9 @@ static struct size_class *next_supplied(struct cache *cache, uint32_t from)
     return NULL;
 }
 
-#define FOR_EACH_SUPPLIED(cache, class)                             \
-    for (struct size_class *class = next_supplied(cache, 0); class; \
-         class = next_supplied(cache, class->number + 1u))
+#define FOR_EACH_SUPPLIED(cache, each)                                 \
+    for (struct size_class * (each) = next_supplied(cache, 0); (each); \
+         (each) = next_supplied(cache, (each)->number + 1u))
 
 static void mark_supplied(struct cache *cache, const struct size_class *class)
 {

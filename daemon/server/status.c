@@ -16,7 +16,7 @@ static void put_daemon_counters(struct proto_builder *reply, const struct cache 
     for (unsigned i = 0; i < DAEMON_COUNTER_COUNT; i++) {
         const char *name = daemon_counter_names[i];
 
-        if (of_flash == (strncmp(name, FLASH_PREFIX, strlen(FLASH_PREFIX)) == 0))
+        if (of_flash == (strstr(name, FLASH_PREFIX) == name))
             proto_put_uint(reply, name + (of_flash ? strlen(FLASH_PREFIX) : 0),
                            cache->ledger.header->counters[i]);
     }

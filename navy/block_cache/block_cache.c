@@ -23,9 +23,10 @@ static int make_plan(const struct navy_config *config, struct engine_plan *plan,
     if (error < 0)
         return error;
     plan->state_size = block_index_state_size(&geometry) + region_table_size(&geometry);
-    plan->filter.block_count = geometry.bucket_count;
-    plan->filter.block_words = FILTER_BLOCK_WORDS;
-    plan->filter.fingerprint_bits = geometry.fingerprint_bits;
+    plan->filter_count = 1;
+    plan->filters[0].block_count = geometry.bucket_count;
+    plan->filters[0].block_words = FILTER_BLOCK_WORDS;
+    plan->filters[0].fingerprint_bits = geometry.fingerprint_bits;
     plan->fingerprint = XXH3_64bits(&geometry, sizeof(geometry));
     return 0;
 }
@@ -75,7 +76,7 @@ static int attach(struct block_cache *cache)
 
     if (error < 0)
         return error;
-    block_index_attach(&cache->index, &cache->geometry, setup->state, setup->filter, setup->host);
+    block_index_attach(&cache->index, &cache->geometry, setup->state, setup->filters[0], setup->host);
     cache->reclaimer.condemned = calloc(cache->geometry.region_count, sizeof(bool));
     if (!cache->reclaimer.condemned)
         return -ENOMEM;
@@ -195,6 +196,7 @@ static void stats(const struct engine *engine, const struct navy_stats_visitor *
 }
 
 const struct engine_class block_cache_class = {
+    .name = "block_cache",
     .plan = make_plan,
     .check = check,
     .open = open_cache,

@@ -262,7 +262,7 @@ static int check_creatable(const char *path, char *reason)
 {
     char copy[PATH_MAX];
 
-    snprintf(copy, sizeof(copy), "%s", path);
+    (void)snprintf(copy, sizeof(copy), "%s", path);
     if (faccessat(AT_FDCWD, dirname(copy), W_OK | X_OK, AT_EACCESS) == 0)
         return 0;
 

@@ -12,3 +12,6 @@ foreach name : ['faults', 'kill', 'operations', 'reclaim', 'restart']
     suite: 'threaded',
     timeout: 300)
 endforeach
+
+subdir('block_cache')
+subdir('small')

@@ -1,0 +1,1 @@
+small_engine_sources = files()
