@@ -23,15 +23,16 @@ static const struct command {
 
 static void print_help(FILE *out)
 {
-    fputs("Usage: hcbench COMMAND [OPTION]...\n\n"
-          "Measures hcd from several processes, on a private daemon unless given --socket.\n\n"
-          "Commands:\n",
-          out);
+    (void)fputs("Usage: hcbench COMMAND [OPTION]...\n\n"
+                "Measures hcd from several processes, on a private daemon unless given --socket.\n\n"
+                "Commands:\n",
+                out);
     for (size_t i = 0; i < COMMAND_COUNT; i++)
-        fprintf(out, "  %-10s%s\n", commands[i].name, commands[i].summary);
-    fputs("\nEvery command takes --json, --help and --version.\n"
-          "Exit status: 0 success, 1 a wrong value, 2 a usage error, 3 no daemon, 4 any other failure.\n",
-          out);
+        (void)fprintf(out, "  %-10s%s\n", commands[i].name, commands[i].summary);
+    (void)fputs(
+        "\nEvery command takes --json, --help and --version.\n"
+        "Exit status: 0 success, 1 a wrong value, 2 a usage error, 3 no daemon, 4 any other failure.\n",
+        out);
 }
 
 static const struct command *find_command(const char *name)

@@ -37,7 +37,7 @@ void usage_error(const char *format, ...)
     char message[1024];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(message, sizeof message, format, arguments);
+    (void)vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
     exit(complain(STATUS_USAGE, "%s", message));
 }
@@ -108,7 +108,7 @@ static struct size_range read_range(const struct option_spec *spec, const char *
     const char *dash = *text ? strchr(text + 1, '-') : NULL;
     if (!dash)
         return (struct size_range){read_size(spec, text), read_size(spec, text)};
-    snprintf(least, sizeof least, "%.*s", (int)(dash - text), text);
+    (void)snprintf(least, sizeof least, "%.*s", (int)(dash - text), text);
     struct size_range range = {read_size(spec, least), read_size(spec, dash + 1)};
     if (range.least > range.most)
         reject(spec, text, "the smaller size first");
@@ -190,7 +190,7 @@ static bool parse_option(struct parser *parser, const char *word, const char *ne
 {
     char name[64];
     const char *equals = strchrnul(word, '=');
-    snprintf(name, sizeof name, "%.*s", (int)(equals - word), word);
+    (void)snprintf(name, sizeof name, "%.*s", (int)(equals - word), word);
     struct option_group *group;
     const struct option_spec *spec = find_spec(parser, strcmp(name, "-h") == 0 ? "--help" : name, &group);
 

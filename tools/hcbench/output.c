@@ -38,7 +38,7 @@ struct shown show_nanoseconds(uint64_t nanoseconds)
     for (; value >= 1000 && unit < 3; unit++)
         value /= 1000;
     struct shown shown;
-    snprintf(shown.text, sizeof shown.text, "%.*f %s", unit > 0 && value < 100, value, units[unit]);
+    (void)snprintf(shown.text, sizeof shown.text, "%.*f %s", unit > 0 && value < 100, value, units[unit]);
     return shown;
 }
 

@@ -45,7 +45,7 @@ static void read_text(struct path path, char *text, size_t capacity)
     FILE *file = fopen(path.text, "re");
     assert_non_null(file);
     text[fread(text, 1, capacity - 1, file)] = '\0';
-    fclose(file);
+    assert_int_equal(fclose(file), 0);
 }
 
 struct result launch_finish(const char *folder, pid_t child)
@@ -58,7 +58,7 @@ struct result launch_finish(const char *folder, pid_t child)
 
     char pattern[64];
     glob_t found;
-    snprintf(pattern, sizeof pattern, "/dev/shm/hcd.hcbench-%d-*", (int)child);
+    (void)snprintf(pattern, sizeof pattern, "/dev/shm/hcd.hcbench-%d-*", (int)child);
     assert_int_equal(glob(pattern, 0, NULL, &found), GLOB_NOMATCH);
     assert_int_equal(rmdir(folder_path(folder, "tmp").text), 0);
     return result;
@@ -84,7 +84,7 @@ double number_at(const json_t *json, const char *path)
     for (const char *at = path; *at; at += strspn(at, ".")) {
         char name[64];
         int size = (int)strcspn(at, ".");
-        snprintf(name, sizeof name, "%.*s", size, at);
+        (void)snprintf(name, sizeof name, "%.*s", size, at);
         json = json_object_get(json, name);
         at += size;
     }

@@ -19,8 +19,8 @@ static void replay_misses_each_key_once_across_a_restart(void **state)
     FILE *file = fopen(trace.text, "we");
     assert_non_null(file);
     for (int i = 0; i < 4000; i++)
-        fprintf(file, "key%d %d\n", i % 1000, i); /* a key's size differs in each request */
-    fclose(file);
+        (void)fprintf(file, "key%d %d\n", i % 1000, i); /* a key's size differs in each request */
+    assert_int_equal(fclose(file), 0);
 
     json_t *report = launch_json(*state, WORDS("replay", trace.text, trace.text, SMALL, "--processes", "3",
                                                "--restart-at", "25%", "--json"));
@@ -35,10 +35,10 @@ static void replay_keeps_the_order_of_each_key(void **state)
 {
     FILE *file = fopen(folder_path(*state, "input").text, "we");
     assert_non_null(file);
-    fputs("key,op,size\n", file);
+    (void)fputs("key,op,size\n", file);
     for (int i = 0; i < 2000; i++)
-        fprintf(file, "%d,SET,9\n%d,GET,0\n%d,DELETE,0\n%d,GET,0\n", i % 7, i % 7, i % 7, i % 7);
-    fclose(file);
+        (void)fprintf(file, "%d,SET,9\n%d,GET,0\n%d,DELETE,0\n%d,GET,0\n", i % 7, i % 7, i % 7, i % 7);
+    assert_int_equal(fclose(file), 0);
 
     json_t *report = launch_json(*state, WORDS("replay", "-", SMALL, "--processes", "4", "--json"));
     assert_int_equal(count_at(report, "calls.dram_hit"), 2000);
@@ -50,11 +50,12 @@ static void replay_keeps_the_order_of_each_key(void **state)
 static void what_is_over_a_limit_is_counted_and_not_fatal(void **state)
 {
     char trace[400];
-    snprintf(trace, sizeof trace, "huge 4000000000\n%0256d 1\nempty 0\nempty 0\n", 0);
+    (void)snprintf(trace, sizeof trace, "huge 4000000000\n%0256d 1\nempty 0\nempty 0\n", 0);
     folder_write_text(*state, "input", trace);
     struct result result = launch(*state, WORDS("replay", "-", SMALL));
     assert_int_equal(result.status, 0);
     assert_contains(result.output, "1 values over the cache's limit");
+    assert_contains(result.output, "--slab-size");
     assert_contains(result.output, "1 requests with a key over 255 bytes");
     assert_contains(result.output, "33.33%");
 }
@@ -102,7 +103,7 @@ static void run_leaves_alone_the_device_that_a_config_names(void **state)
 {
     char text[PATH_MAX + 512];
     struct path device = folder_path(*state, "device");
-    snprintf(
+    (void)snprintf(
         text, sizeof text,
         "{\"cache_config\": {\"cacheSizeMB\": 6400, \"nvmCacheSizeMB\": 25600, \"nvmCachePaths\": [\"%s\"]},"
         " \"test_config\": {\"numKeys\": 50000, \"numOps\": 500000, \"numThreads\": 2, \"getRatio\": 1,"
@@ -176,11 +177,11 @@ static void a_signal_leaves_nothing_behind(void **state)
         FILE *file = fopen(input.text, "we");
         assert_non_null(file);
         for (int line = 0; line < 20000; line++)
-            fprintf(file, "%0100d\n", line % 100);
+            (void)fprintf(file, "%0100d\n", line % 100);
         assert_int_equal(fflush(file), 0);
         assert_int_equal(kill(child, signals[i]), 0);
         assert_int_equal(launch_finish(*state, child).status, -signals[i]);
-        fclose(file);
+        assert_int_equal(fclose(file), 0);
     }
 }
 

@@ -24,16 +24,17 @@ static struct listing list(struct path path, enum trace_format format)
     struct trace_request request;
     int result;
     while ((result = trace_next(trace, &request)) > 0) {
-        fprintf(out, "%s %.*s ", names[request.operation], (int)request.key_size, (const char *)request.key);
+        (void)fprintf(out, "%s %.*s ", names[request.operation], (int)request.key_size,
+                      (const char *)request.key);
         if (request.has_size)
-            fprintf(out, "%u %u|", request.size, request.ttl_seconds);
+            (void)fprintf(out, "%u %u|", request.size, request.ttl_seconds);
         else
-            fprintf(out, "- %u|", request.ttl_seconds);
+            (void)fprintf(out, "- %u|", request.ttl_seconds);
     }
     assert_int_equal(trace_next(trace, &request), result);
-    fputs(trace_error(trace), out);
+    (void)fputs(trace_error(trace), out);
     trace_close(trace);
-    fclose(out);
+    assert_int_equal(fclose(out), 0);
     return listing;
 }
 
@@ -61,8 +62,7 @@ static void text_reads_alike_however_it_was_saved(void **state)
     static const char *const texts[] = {
         "a 10\nb\nc 0\n",
         "a 10\nb\nc 0",
-        "\xef\xbb\xbf"
-        "a 10\r\nb\r\nc 0\r\n",
+        "\357\273\277a 10\r\nb\r\nc 0\r\n",
         "a\t10\rb\rc\t0\r",
         "\n  a   10 \n\n\tb\t\nc 0\n \n",
     };

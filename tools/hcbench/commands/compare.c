@@ -212,7 +212,7 @@ static void choose_listed(struct comparison *comparison, const char *list)
     do {
         char name[64];
         int size = (int)strcspn(list, ",");
-        snprintf(name, sizeof name, "%.*s", size, list);
+        (void)snprintf(name, sizeof name, "%.*s", size, list);
         choose(comparison, find_measure(name));
         list += size;
     } while (*list++);

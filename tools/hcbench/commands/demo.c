@@ -44,7 +44,7 @@ __attribute__((format(printf, 2, 3))) static void narrate(const struct demo *dem
     va_start(arguments, format);
     vprintf(format, arguments);
     va_end(arguments);
-    fflush(stdout);
+    (void)fflush(stdout);
 }
 
 /* Reads only, and no look-aside: whatever a restart lost would stay missing, for all to see. */

@@ -174,7 +174,7 @@ static void parse_restart(struct replay *replay)
         return;
     }
     char number[32];
-    snprintf(number, sizeof number, "%.*s", size - 1, text);
+    (void)snprintf(number, sizeof number, "%.*s", size - 1, text);
     option_assign(&percent, number, &replay->restart_percent);
 }
 

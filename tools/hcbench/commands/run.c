@@ -170,7 +170,7 @@ static void print_plan(const struct run *run)
                show_text(json_string_value(json_array_get(run->config.ignored, i))).text);
     }
     printf("\n%-16s%s\n", "Processes", show_count(run->processes).text);
-    fflush(stdout);
+    (void)fflush(stdout);
 }
 
 static int measure(struct run *run)

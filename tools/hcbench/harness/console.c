@@ -22,7 +22,7 @@ int complain(int error, const char *format, ...)
     char message[2048];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(message, sizeof message, format, arguments);
+    (void)vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
 
     /* Messages quote paths and arguments, which must not be able to steer the terminal. */
@@ -30,7 +30,7 @@ int complain(int error, const char *format, ...)
         if (((unsigned char)*at < ' ' && *at != '\n') || *at == '\177')
             *at = '?';
     progress_clear();
-    fprintf(stderr, "hcbench: %s\n", message);
+    (void)fprintf(stderr, "hcbench: %s\n", message);
     return error;
 }
 
@@ -46,15 +46,15 @@ void progress_show(const char *format, ...)
     char line[PROGRESS_WIDTH + 1];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(line, sizeof line, format, arguments);
+    (void)vsnprintf(line, sizeof line, format, arguments);
     va_end(arguments);
-    fprintf(stderr, ERASE_LINE "%s", line);
+    (void)fprintf(stderr, ERASE_LINE "%s", line);
     shown_at = now;
 }
 
 void progress_clear(void)
 {
     if (shown_at)
-        fputs(ERASE_LINE, stderr);
+        (void)fputs(ERASE_LINE, stderr);
     shown_at = 0;
 }

@@ -94,7 +94,7 @@ static int find_program(struct daemon *daemon)
 {
     const char *given = daemon->options.program;
     if (given) {
-        snprintf(daemon->program, sizeof daemon->program, "%s", given);
+        (void)snprintf(daemon->program, sizeof daemon->program, "%s", given);
         if (access(given, X_OK) == 0 || (!strchr(given, '/') && process_find_program(given, daemon->program)))
             return 0;
         return complain(-ENOENT, "cannot run %s: %s", given, strerror(errno));
@@ -123,7 +123,7 @@ static int prepare_flash(struct daemon *daemon)
                         "cannot fit %s of flash in %s, which has %s free; ask for less, or set $TMPDIR",
                         show_size(options->flash_size).text, daemon->flash_folder.path,
                         show_size((uint64_t)disk.f_bavail * disk.f_frsize).text);
-    snprintf(daemon->flash_path, sizeof daemon->flash_path, "%s/flash", daemon->flash_folder.path);
+    (void)snprintf(daemon->flash_path, sizeof daemon->flash_path, "%s/flash", daemon->flash_folder.path);
     options->flash_path = daemon->flash_path;
     return 0;
 }
@@ -137,11 +137,11 @@ static int prepare(struct daemon *daemon)
         return error;
 
     /* A process id alone is not unique where containers share /dev/shm. */
-    snprintf(daemon->name, sizeof daemon->name, "hcbench-%d-%08" PRIx32, (int)getpid(),
-             (uint32_t)random_mix(clock_now()));
-    snprintf(daemon->socket_path, sizeof daemon->socket_path, "%s/socket", daemon->folder.path);
-    snprintf(daemon->state_path, sizeof daemon->state_path, "%s/state", daemon->folder.path);
-    snprintf(daemon->log_path, sizeof daemon->log_path, "%s/log", daemon->folder.path);
+    (void)snprintf(daemon->name, sizeof daemon->name, "hcbench-%d-%08" PRIx32, (int)getpid(),
+                   (uint32_t)random_mix(clock_now()));
+    (void)snprintf(daemon->socket_path, sizeof daemon->socket_path, "%s/socket", daemon->folder.path);
+    (void)snprintf(daemon->state_path, sizeof daemon->state_path, "%s/state", daemon->folder.path);
+    (void)snprintf(daemon->log_path, sizeof daemon->log_path, "%s/log", daemon->folder.path);
     return prepare_flash(daemon);
 }
 
@@ -159,8 +159,8 @@ static int spawn(struct daemon *daemon)
     const struct daemon_options *options = &daemon->options;
     char memory[24];
     char flash_size[24];
-    snprintf(memory, sizeof memory, "%" PRIu64, options->memory);
-    snprintf(flash_size, sizeof flash_size, "%" PRIu64, options->flash_size);
+    (void)snprintf(memory, sizeof memory, "%" PRIu64, options->memory);
+    (void)snprintf(flash_size, sizeof flash_size, "%" PRIu64, options->flash_size);
 
     const char *arguments[OWN_ARGUMENTS + MAX_LIST_ITEMS] = {daemon->program};
     const char **at = add_argument(arguments + 1, "--name", daemon->name);

@@ -42,7 +42,7 @@ static void set_handlers(void (*handler)(int))
 void process_catch_signals(void)
 {
     set_handlers(note_signal);
-    signal(SIGPIPE, SIG_IGN);
+    (void)signal(SIGPIPE, SIG_IGN);
 }
 
 bool process_interrupted(void)
@@ -56,13 +56,13 @@ void process_exit_if_interrupted(void)
         return;
     alarm(0);
     set_handlers(SIG_DFL);
-    raise(caught_signal);
+    (void)raise(caught_signal);
 }
 
 int process_fork(struct process *out)
 {
     progress_clear();
-    fflush(stdout);
+    (void)fflush(stdout);
     pid_t parent = getpid();
     pid_t child = fork();
     if (child < 0)
@@ -88,10 +88,10 @@ int process_spawn(const char *const *arguments, const char *log_path, struct pro
     int log = open(log_path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC, 0600);
     if (input >= 0 && log >= 0 && dup2(input, STDIN_FILENO) >= 0 && dup2(log, STDOUT_FILENO) >= 0 &&
         dup2(log, STDERR_FILENO) >= 0) {
-        signal(SIGPIPE, SIG_DFL);
+        (void)signal(SIGPIPE, SIG_DFL);
         execv(arguments[0], (char *const *)arguments);
     }
-    fprintf(stderr, "cannot run %s: %s\n", arguments[0], strerror(errno));
+    (void)fprintf(stderr, "cannot run %s: %s\n", arguments[0], strerror(errno));
     _exit(EXIT_CANNOT_RUN);
 }
 
@@ -131,7 +131,7 @@ static const char *read_tail(const char *path, char tail[LOG_TAIL_SIZE])
         return "";
     bool cut = fseek(file, 1 - LOG_TAIL_SIZE, SEEK_END) == 0;
     size_t size = fread(tail, 1, LOG_TAIL_SIZE - 1, file);
-    fclose(file);
+    (void)fclose(file);
     if (size > 0 && tail[size - 1] == '\n')
         size--;
     tail[size] = '\0';

@@ -85,6 +85,7 @@ static void finish_write(struct driver *driver, enum outcome outcome, uint64_t s
 static void execute_set(struct driver *driver, const struct trace_request *request)
 {
     if (request->size > driver->max_value_size) {
+        driver->tally->value_limit = driver->max_value_size;
         count_failure(driver, -E2BIG);
         return;
     }

@@ -43,6 +43,8 @@ void tally_merge(struct tally *into, const struct tally *from)
     }
     for (int i = 0; i < FAILURE_COUNT; i++)
         into->failures[i] += from->failures[i];
+    if (from->value_limit)
+        into->value_limit = from->value_limit;
     if (from->other_error)
         into->other_error = from->other_error;
 }
@@ -87,6 +89,9 @@ void tally_print_failures(const struct tally *tally)
         if (tally->failures[i] == 0)
             continue;
         printf("%-16s%s %s", label, show_count(tally->failures[i]).text, failure_names[i].text);
+        if (i == FAILURE_VALUE_TOO_LARGE && tally->value_limit)
+            printf("\n%-16s(it is %s bytes; hcd's --slab-size sets it)", "",
+                   show_count(tally->value_limit).text);
         if (i == FAILURE_OTHER)
             printf(" (%s)", hc_strerror(tally->other_error));
         putchar('\n');

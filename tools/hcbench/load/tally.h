@@ -31,7 +31,8 @@ struct tally {
     uint64_t requests; /* a look-aside miss is one request and two calls */
     uint64_t outcomes[OUTCOME_COUNT];
     uint64_t failures[FAILURE_COUNT];
-    int other_error; /* one of those counted as FAILURE_OTHER */
+    uint64_t value_limit; /* the cache's, once a value was over it */
+    int other_error;      /* one of those counted as FAILURE_OTHER */
     struct histogram latencies[OUTCOME_COUNT];
 };
 

@@ -82,15 +82,16 @@ static int start(void *context, const struct peer_setup *setup)
     char megabytes[24];
     char options[64];
     state->address.sun_family = AF_UNIX;
-    snprintf(state->address.sun_path, sizeof state->address.sun_path, "%.100s/socket", state->folder.path);
-    snprintf(log_path, sizeof log_path, "%s/log", state->folder.path);
-    snprintf(megabytes, sizeof megabytes, "%" PRIu64, setup->memory >> 20);
+    (void)snprintf(state->address.sun_path, sizeof state->address.sun_path, "%.100s/socket",
+                   state->folder.path);
+    (void)snprintf(log_path, sizeof log_path, "%s/log", state->folder.path);
+    (void)snprintf(megabytes, sizeof megabytes, "%" PRIu64, setup->memory >> 20);
     /*
      * A hash table that never has to grow; one thread for the one client; no CAS field. The flat LRU needs no
      * background thread, which can fall behind and make sets fail. Only root heeds -u.
      */
-    snprintf(options, sizeof options, "hashpower=%d,no_lru_maintainer,no_lru_crawler",
-             64 - __builtin_clzll(setup->memory / PEER_VALUE_SIZE));
+    (void)snprintf(options, sizeof options, "hashpower=%d,no_lru_maintainer,no_lru_crawler",
+                   64 - __builtin_clzll(setup->memory / PEER_VALUE_SIZE));
     const char *arguments[] = {
         program, "-s", state->address.sun_path, "-m", megabytes, "-o", options, "-t", "1", "-C", "-u",
         "root",  NULL};

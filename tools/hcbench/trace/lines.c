@@ -198,7 +198,7 @@ static int parse_cells(struct trace *trace, const struct cells *cells, const str
     const struct verb *verb = find_verb(verbs, cells->operation);
     if (!verb)
         return trace_reject_field(trace, "the operation", cells->operation, "is unknown");
-    if (!*cells->key)
+    if (!cells->key || !*cells->key)
         return trace_reject(trace, "the key is empty");
 
     struct trace_request *request = &trace->request;

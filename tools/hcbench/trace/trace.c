@@ -41,14 +41,14 @@ int trace_reject(struct trace *trace, const char *format, ...)
     char cause[512];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(cause, sizeof cause, format, arguments);
+    (void)vsnprintf(cause, sizeof cause, format, arguments);
     va_end(arguments);
 
     char place[40] = "";
     if (trace->position > 0)
-        snprintf(place, sizeof place, ":%s%" PRIu64, trace->format == TRACE_ORACLE_GENERAL ? " record " : "",
-                 trace->position);
-    snprintf(trace->message, sizeof trace->message, "%s%s: %s", trace->name, place, cause);
+        (void)snprintf(place, sizeof place, ":%s%" PRIu64,
+                       trace->format == TRACE_ORACLE_GENERAL ? " record " : "", trace->position);
+    (void)snprintf(trace->message, sizeof trace->message, "%s%s: %s", trace->name, place, cause);
     return -EBADMSG;
 }
 

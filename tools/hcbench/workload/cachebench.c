@@ -43,15 +43,16 @@ __attribute__((format(printf, 3, 4))) static void reject(struct loader *loader, 
     char cause[512];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(cause, sizeof cause, format, arguments);
+    (void)vsnprintf(cause, sizeof cause, format, arguments);
     va_end(arguments);
 
     struct cachebench *out = loader->out;
-    snprintf(out->error, sizeof out->error, "%s: %s", loader->path, cause);
+    (void)snprintf(out->error, sizeof out->error, "%s: %s", loader->path, cause);
     for (size_t i = 0; setting && i < loader->document_count; i++) {
         unsigned line = document_line_of(&loader->documents[i], setting);
         if (line)
-            snprintf(out->error, sizeof out->error, "%s:%u: %s", loader->documents[i].path, line, cause);
+            (void)snprintf(out->error, sizeof out->error, "%s:%u: %s", loader->documents[i].path, line,
+                           cause);
     }
     loader->error = -EBADMSG;
 }
@@ -130,7 +131,8 @@ static json_t *take_file(struct loader *loader, json_t *object, const char *name
     const char *slash = strrchr(loader->path, '/');
     int folder_size = slash && file[0] != '/' ? (int)(slash - loader->path) + 1 : 0;
     char path[PATH_MAX];
-    snprintf(path, sizeof path, "%.*s%s", folder_size, loader->path, file);
+    if (snprintf(path, sizeof path, "%.*s%s", folder_size, loader->path, file) >= PATH_MAX)
+        reject(loader, name, "%s: the path is too long", name);
 
     struct stat status;
     if (stat(path, &status) < 0)

@@ -18,10 +18,10 @@ static int transcode(FILE *in, FILE *out)
     bool is_wide = utf16_detect(&utf16, unit, size);
     for (size_t total = 0; size > 0; size = fread(unit, 1, sizeof unit, in)) {
         char bytes[UTF8_LONGEST];
-        if (is_wide && size == sizeof unit)
-            fwrite(bytes, 1, utf16_decode(&utf16, unit, bytes), out);
-        else
-            fwrite(unit, 1, size, out);
+        bool decoded = is_wide && size == sizeof unit;
+        size_t count = decoded ? utf16_decode(&utf16, unit, bytes) : size;
+        if (fwrite(decoded ? bytes : unit, 1, count, out) != count)
+            return -ENOMEM;
         total += size;
         if (total > LARGEST_FILE)
             return -EFBIG;
@@ -38,7 +38,7 @@ static int read_text(const char *path, char **text, size_t *size)
     int error = out ? transcode(in, out) : -ENOMEM;
     if (out && fclose(out) != 0)
         error = -ENOMEM;
-    fclose(in);
+    (void)fclose(in);
     return error;
 }
 
@@ -70,7 +70,7 @@ int document_load(const char *path, struct document *out, char *message, size_t 
     size_t size = 0;
     int error = out->path ? read_text(path, &out->text, &size) : -ENOMEM;
     if (error || !out->text) {
-        snprintf(message, capacity, "%s: cannot read: %s", path, strerror(-error));
+        (void)snprintf(message, capacity, "%s: cannot read: %s", path, strerror(-error));
         return -EBADMSG;
     }
     end_lines_with_line_feeds(out->text);
@@ -79,7 +79,7 @@ int document_load(const char *path, struct document *out, char *message, size_t 
     json_error_t fault;
     out->root = json_loadb(out->text, size, JSON_DECODE_INT_AS_REAL, &fault);
     if (!out->root)
-        snprintf(message, capacity, "%s:%d: %s", path, fault.line, fault.text);
+        (void)snprintf(message, capacity, "%s:%d: %s", path, fault.line, fault.text);
     return out->root ? 0 : -EBADMSG;
 }
 
