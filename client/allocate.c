@@ -65,6 +65,7 @@ static uint64_t next_version(hc_handle *handle)
         _Atomic uint64_t *counter = &handle->session->arena.header->next_version;
 
         handle->next_version = atomic_fetch_add_explicit(counter, 1, memory_order_relaxed) * VERSION_RANGE;
+        crash_point("versions-taken");
     }
     return handle->next_version++;
 }
@@ -89,8 +90,10 @@ static int begin_item(struct session *session, hc_handle *handle, int error, con
         .expiry = wanted->ttl_seconds ? expiry_after(handle_now(handle), wanted->ttl_seconds) : 0,
     };
 
+    pin_follows_earlier_holders(handle);
     handle->data = item_initialise(arena_item(&session->arena, handle->ref), &what, next_version(handle));
     handle->size = what.value_size;
+    handle->key_size = (uint8_t)what.key_size;
     handle->pool = (uint8_t)wanted->pool;
     atomic_store_explicit(&handle->status, HANDLE_WRITABLE | 1, memory_order_relaxed);
     crash_point("item-begun");
@@ -143,4 +146,5 @@ void allocate_abandon(hc_handle *handle)
     /* Without the record the daemon still finds the chunk, only later. */
     if (write_log_has_room(segment))
         write_log_append(segment, (struct write_record){.displaced = position_of(handle->ref)});
+    crash_point("abandoned");
 }

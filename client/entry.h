@@ -31,6 +31,12 @@ HOT_PATH void prefetch_item(const struct arena *arena, uint64_t word)
     __builtin_prefetch(bytes + 2 * (size_t)CACHE_LINE);
 }
 
+/* Never 0, which would leave the pin free for a second holder, even if the slot was emptied or is damaged. */
+HOT_PATH uint64_t pin_word_for(uint64_t slot_word)
+{
+    return slot_item(slot_word) | PIN_IDLE;
+}
+
 /* Start with this zeroed. `handle` is the caller's to drop or keep, whatever the result. */
 struct entry {
     struct hc_handle *handle;
@@ -63,7 +69,7 @@ HOT_PATH int entry_examine(struct session *session, index_slot *slot, const stru
 
     while (likely(slot_has_tag(word, hash_tag(key->hash)))) {
         prefetch_item(&session->arena, word);
-        entry->handle = pin_set(session, entry->handle, slot_item(word), limit);
+        entry->handle = pin_set(session, entry->handle, pin_word_for(word), limit);
         if (unlikely(!entry->handle))
             return -EMFILE;
         crash_point("pinned");

@@ -15,6 +15,7 @@ HOT_PATH struct hc_handle *finish_hit(const struct entry *entry, size_t key_size
     _Atomic uint64_t *hits = &handle->pin->hits;
 
     atomic_store_explicit(hits, atomic_load_explicit(hits, memory_order_relaxed) + 1, memory_order_relaxed);
+    crash_point("hit-counted");
     handle->data = (char *)entry->item + item_value_offset(key_size);
     handle->size = sizes_value(entry->sizes);
     atomic_store_explicit(&handle->status, (uint32_t)tier << STATUS_TIER_SHIFT | 1, memory_order_relaxed);
@@ -172,7 +173,7 @@ HOT_PATH struct hc_handle *find_at_first_try(struct session *session, const stru
 
     prefetch_item(arena, word);
 
-    struct entry entry = {.handle = pin_take_usual(session, slot_item(word))};
+    struct entry entry = {.handle = pin_take_usual(session, pin_word_for(word))};
 
     if (unlikely(!entry.handle))
         return NULL;

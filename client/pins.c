@@ -14,6 +14,7 @@ static struct hc_handle *take_if_free(struct session *session, unsigned number, 
     segment_announce_pin(session->segment, number);
     if (!pin_try(pin, word))
         return NULL;
+    crash_point("pin-taken");
     if (!handle->pin) {
         handle->pin = pin;
         handle->session = session;

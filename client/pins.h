@@ -6,6 +6,7 @@
 
 #include "client/session.h"
 #include "shm/clock.h"
+#include "shm/thread_sanitizer.h"
 
 /* How far into the pins a call may reach. */
 enum pin_limit {
@@ -90,8 +91,18 @@ static inline struct hc_handle *pin_set(struct session *session, struct hc_handl
  */
 static inline void pin_drop(struct hc_handle *handle)
 {
-    if (handle)
-        atomic_store_explicit(&handle->pin->word, 0, memory_order_release);
+    if (!handle)
+        return;
+    sanitizer_release(&handle->session->arena);
+    atomic_store_explicit(&handle->pin->word, 0, memory_order_release);
+    crash_point("unpinned");
+}
+
+/* The daemon hands a chunk out again only after its scan has seen every earlier pin on it dropped. */
+static inline void pin_follows_earlier_holders(struct hc_handle *handle)
+{
+    (void)handle;
+    sanitizer_acquire(&handle->session->arena);
 }
 
 static inline unsigned pin_number(const struct hc_handle *handle)

@@ -121,6 +121,7 @@ void session_count(struct session *session, enum client_counter counter)
     struct counter_stripe *stripe = &session->segment->counters[lane_number(session) % COUNTER_STRIPES];
 
     atomic_fetch_add_explicit(&stripe->values[counter], 1, memory_order_relaxed);
+    crash_point("counted");
 }
 
 void session_retire(struct session *session)
@@ -140,6 +141,9 @@ static void blank(void *memory, size_t size)
     /* If this fails the old mapping stays, which only keeps memory alive for longer. */
     (void)!mmap(memory, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE | MAP_FIXED,
                 -1, 0);
+    /* A new mapping has lost the old one's advice, and one late write would put all of it in a core dump. */
+    madvise(memory, size, MADV_DONTFORK);
+    madvise(memory, size, MADV_DONTDUMP);
 }
 
 void session_blank_if_unused(struct session *session)

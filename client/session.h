@@ -48,6 +48,7 @@ struct hc_handle {
     item_ref ref; /* of a chunk that was allocated, or that the daemon delivered */
     uint8_t epoch_lane;
     uint8_t pool;
+    uint8_t key_size; /* of an allocated item, whose header any writer could overwrite */
     /* These pass from one holder to the next, as a cache that needs no thread-local storage. */
     uint32_t clock_ticks;
     int64_t clock_read_at;

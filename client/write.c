@@ -208,7 +208,7 @@ static int publish_handle(hc_client *client, hc_handle *handle, enum write_mode 
 
     const struct item *item = arena_item(&handle->session->arena, handle->ref);
     struct call call = {client, WAIT_FOR_DAEMON, 0};
-    struct key key = key_of(item->key, sizes_key(item_sizes(item)));
+    struct key key = key_of(item->key, handle->key_size);
     struct write write = {&call, handle->session, &key, handle, mode, false};
     int result = session_is_current(write.session) ? publish(&write) : -ESTALE;
 

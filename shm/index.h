@@ -22,18 +22,11 @@
 #define SHM_INDEX_H
 
 #include "shm/arena.h"
+#include "shm/thread_sanitizer.h"
 
-#if defined(__SANITIZE_THREAD__)
-#define INDEX_PLAIN_LOADS 0
-#elif defined(__has_feature)
-#define INDEX_PLAIN_LOADS !__has_feature(thread_sanitizer)
-#else
-#define INDEX_PLAIN_LOADS 1
-#endif
-
-#if INDEX_PLAIN_LOADS && defined(__SSE2__)
+#if !THREAD_SANITIZER && defined(__SSE2__)
 #include <emmintrin.h>
-#elif INDEX_PLAIN_LOADS && defined(__aarch64__)
+#elif !THREAD_SANITIZER && defined(__aarch64__)
 #include <arm_neon.h>
 #endif
 
@@ -104,7 +97,7 @@ static inline unsigned slot_lane(uint64_t word)
 static inline unsigned bucket_matches(const struct bucket *bucket, uint16_t tag)
 {
     unsigned matches = 0;
-#if INDEX_PLAIN_LOADS && defined(__SSE2__)
+#if !THREAD_SANITIZER && defined(__SSE2__)
     const __m128 *pairs = (const __m128 *)bucket;
 
     atomic_signal_fence(memory_order_seq_cst);
@@ -114,7 +107,7 @@ static inline unsigned bucket_matches(const struct bucket *bucket, uint16_t tag)
 
     matches = (unsigned)_mm_movemask_epi8(_mm_packs_epi16(equal, _mm_setzero_si128()));
     atomic_signal_fence(memory_order_seq_cst);
-#elif INDEX_PLAIN_LOADS && defined(__aarch64__)
+#elif !THREAD_SANITIZER && defined(__aarch64__)
     const uint16x8_t bits = {1, 2, 4, 8, 16, 32, 64, 128};
 
     atomic_signal_fence(memory_order_seq_cst);

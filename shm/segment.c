@@ -28,7 +28,9 @@ void segment_announce_pin(struct segment *segment, unsigned pin)
     if (atomic_load(&segment->used_lines[group]) & line_bit)
         return;
     atomic_fetch_or(&segment->used_groups, UINT64_C(1) << group);
+    crash_point("group-announced");
     atomic_fetch_or(&segment->used_lines[group], line_bit);
+    crash_point("line-announced");
 }
 
 void segment_visit_pins(const struct segment *segment, pin_visitor *visit, void *context)
@@ -93,6 +95,7 @@ bool write_log_append(struct segment *segment, struct write_record record)
                                            (uint64_t)record.published << 32 | record.displaced))
             break;
     }
+    crash_point("record-placed");
     atomic_store_explicit(&segment->write_head, position + 1, memory_order_relaxed);
     return (position + 1) % DOORBELL_INTERVAL == 0;
 }
@@ -105,7 +108,8 @@ unsigned write_log_drain(struct segment *segment, struct write_record *records, 
 
     for (; count < capacity && tail - first < WRITE_LOG_CAPACITY; tail++) {
         _Atomic uint64_t *cell = &segment->write_log[tail % WRITE_LOG_CAPACITY];
-        uint64_t word = atomic_load_explicit(cell, memory_order_acquire);
+        /* Sequentially consistent: a drain after the seal sees every writer that did not see the seal. */
+        uint64_t word = atomic_load(cell);
         uint64_t next_lap = empty_cell(tail + WRITE_LOG_CAPACITY);
 
         if (word == next_lap)

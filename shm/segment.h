@@ -8,6 +8,7 @@
 #ifndef SHM_SEGMENT_H
 #define SHM_SEGMENT_H
 
+#include "shm/crash_point.h"
 #include "shm/layout.h"
 
 #define PIN_COUNT 4096
@@ -20,7 +21,7 @@
 
 /* A pin's word is 0 while it is free. A thread takes it by compare-and-swap, and it then holds an item_ref
  * or: */
-#define PIN_IDLE (UINT64_C(1) << 61)    /* taken, but pinning nothing */
+#define PIN_IDLE (UINT64_C(1) << 61)    /* taken, and pinning nothing unless an item_ref goes with it */
 #define PIN_WAITING (UINT64_C(1) << 62) /* with a request's id: the daemon may swap its answer for this */
 
 struct pin {
@@ -118,8 +119,10 @@ static inline void hit_ring_report(struct segment *segment, item_ref ref)
             position)
         return;
     atomic_store_explicit(&segment->hit_ring[head % HIT_RING_CAPACITY], position, memory_order_relaxed);
-    atomic_store_explicit(&segment->hit_head, head + 1,
-                          memory_order_release); /* pairs with hit_ring_drain() */
+    crash_point("hit-placed");
+    /* Release: pairs with hit_ring_drain(). */
+    atomic_store_explicit(&segment->hit_head, head + 1, memory_order_release);
+    crash_point("hit-reported");
 }
 
 /* Daemon: moves up to `capacity` reports out of the ring, and returns their number. */

@@ -81,6 +81,7 @@ static int begin_session(struct attach *attach, const struct reply *reply, struc
 
     if (error < 0)
         return error;
+    crash_point("session-mapped");
     (*out)->client = attach->client;
     (*out)->segment_number = (uint32_t)number;
     (*out)->secret = secret;

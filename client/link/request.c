@@ -37,6 +37,7 @@ void request_fail(struct request *request, int error)
 {
     if (request->handle)
         atomic_store(&request->handle->pin->word, PIN_IDLE);
+    crash_point("ticket-withdrawn");
     request->result = error;
     request->answered = true;
 }
@@ -50,6 +51,7 @@ void request_accept(struct request *request, const struct proto_message *reply)
         /* Pairs with client_deliver(), which follows the daemon's writing of the item. */
         request->handle->ref = pinned_item(atomic_load(&request->handle->pin->word));
         error = request->handle->ref == 0 ? -EBADMSG : 0;
+        pin_follows_earlier_holders(request->handle);
         crash_point("answer-pinned");
     }
     if (error < 0) {
