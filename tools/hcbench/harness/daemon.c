@@ -154,7 +154,7 @@ static const char **add_argument(const char **at, const char *name, const char *
     return at;
 }
 
-static int spawn(struct daemon *daemon)
+int daemon_spawn(struct daemon *daemon)
 {
     const struct daemon_options *options = &daemon->options;
     char memory[24];
@@ -174,7 +174,7 @@ static int spawn(struct daemon *daemon)
     return process_spawn(arguments, daemon->log_path, &daemon->process);
 }
 
-static int await_service(struct daemon *daemon)
+int daemon_await(struct daemon *daemon)
 {
     hc_options options = {
         .struct_size = sizeof options, .socket_path = daemon->socket_path, .timeout_ms = PROBE_TIMEOUT_MS};
@@ -197,9 +197,9 @@ static int await_service(struct daemon *daemon)
 
 static int launch(struct daemon *daemon)
 {
-    int error = spawn(daemon);
+    int error = daemon_spawn(daemon);
     if (!error)
-        error = await_service(daemon);
+        error = daemon_await(daemon);
     progress_clear();
     return error;
 }
@@ -237,7 +237,20 @@ static int check_restartable(struct daemon *daemon)
                                              : process_complain(&daemon->process, "hcd", daemon->log_path);
 }
 
-int daemon_restart(struct daemon *daemon)
+const char *daemon_log_path(const struct daemon *daemon)
+{
+    return daemon->log_path;
+}
+
+int daemon_kill(struct daemon *daemon)
+{
+    int error = check_restartable(daemon);
+    if (!error)
+        process_kill(&daemon->process);
+    return error;
+}
+
+int daemon_terminate(struct daemon *daemon)
 {
     int error = check_restartable(daemon);
     if (error)
@@ -250,16 +263,19 @@ int daemon_restart(struct daemon *daemon)
         return complain(error, "hcd did not stop within %d s of SIGTERM", PATIENCE_SECONDS);
     if (daemon->process.status != 0)
         return process_complain(&daemon->process, "hcd", daemon->log_path);
-    return launch(daemon);
+    return 0;
+}
+
+int daemon_restart(struct daemon *daemon)
+{
+    int error = daemon_terminate(daemon);
+    return error ? error : launch(daemon);
 }
 
 int daemon_crash_and_restart(struct daemon *daemon)
 {
-    int error = check_restartable(daemon);
-    if (error)
-        return error;
-    process_kill(&daemon->process);
-    return launch(daemon);
+    int error = daemon_kill(daemon);
+    return error ? error : launch(daemon);
 }
 
 static int request_upgrade(const char *socket_path, char *reason, size_t capacity)
@@ -289,7 +305,7 @@ int daemon_upgrade(struct daemon *daemon)
     error = request_upgrade(daemon->socket_path, reason, sizeof reason);
     if (error)
         return complain(error, "cannot upgrade hcd: %s", *reason ? reason : strerror(-error));
-    return await_service(daemon);
+    return daemon_await(daemon);
 }
 
 int daemon_cpu_seconds(const struct daemon *daemon, double *seconds)
@@ -332,6 +348,11 @@ static void remove_shared_memory(const char *name)
     for (size_t i = 0; i < found.gl_pathc; i++)
         unlink(found.gl_pathv[i]);
     globfree(&found);
+}
+
+void daemon_lose_memory(const struct daemon *daemon)
+{
+    remove_shared_memory(daemon->name);
 }
 
 int daemon_stop(struct daemon *daemon)

@@ -52,6 +52,17 @@ int daemon_restart(struct daemon *daemon);
 /* The same with SIGKILL. */
 int daemon_crash_and_restart(struct daemon *daemon);
 
+/* The steps of a private daemon's restart. Each fails, complaining, if the daemon has ended by itself. */
+int daemon_terminate(struct daemon *daemon); /* SIGTERM; waits for its exit */
+int daemon_kill(struct daemon *daemon);      /* SIGKILL; its state stays */
+int daemon_spawn(struct daemon *daemon);     /* does not wait */
+int daemon_await(struct daemon *daemon);     /* returns once clients can attach */
+
+/* Removes a private daemon's shared memory, as a reboot does. */
+void daemon_lose_memory(const struct daemon *daemon);
+
+const char *daemon_log_path(const struct daemon *daemon);
+
 /* Does what `hcctl upgrade` does to a private daemon, and returns once clients can attach. */
 int daemon_upgrade(struct daemon *daemon);
 
