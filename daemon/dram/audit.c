@@ -54,16 +54,26 @@ static void walk_list(struct cache *cache, struct tally *tally, const struct nod
         cache_note_damage(cache, "a list of chunks is broken");
 }
 
+/* Writers work out where a chunk is from these fields, which the daemon writes and never reads back. */
+static void check_supply(struct cache *cache, const struct size_class *class, const struct supply *supply)
+{
+    uint64_t head = supply->head;
+    bool misshapen = class->head < class->tail && (supply->ring_start != class->ring_start ||
+                                                   supply->ring_mask != class->ring_capacity - 1 ||
+                                                   supply->chunk_size != class->chunk_size);
+
+    if (misshapen || supply->tail != class->tail || head < class->head || head > class->tail)
+        cache_note_damage(cache, "a supply was overwritten");
+}
+
 static void walk_class(struct cache *cache, struct tally *tally, const struct size_class *class)
 {
-    const struct supply *supply = &cache->arena.supplies[class->number];
     struct chunk chunk;
 
     walk_list(cache, tally, &class->free, CHUNK_FREE, class);
     for (unsigned queue = 0; queue < POLICY_QUEUES; queue++)
         walk_list(cache, tally, &class->policy.queues[queue], CHUNK_LINKED, class);
-    if (supply->tail != class->tail || supply->head < class->head || supply->head > class->tail)
-        cache_note_damage(cache, "a supply was overwritten");
+    check_supply(cache, class, &cache->arena.supplies[class->number]);
     for (uint64_t at = class->head; at < class->tail; at++) {
         chunk_id id = cache->arena.rings[class->ring_start + (at & (class->ring_capacity - 1))];
 
@@ -95,7 +105,7 @@ static void count_class(struct cache *cache, struct tally *tally, const struct s
     uint32_t slabs = 0;
 
     for (uint32_t i = 0; i < cache->arena.geometry.slab_count && !cache_is_damaged(cache); i++) {
-        if (slab_class(cache, &cache->ledger.slabs[i]) == class) {
+        if (cache->ledger.slabs[i].class_number == class->number) {
             count_slab(cache, tally, &cache->ledger.slabs[i], counts);
             slabs++;
         }
@@ -109,7 +119,8 @@ static void take_stock(struct cache *cache, struct tally *tally)
     const struct arena_geometry *geometry = &cache->arena.geometry;
     uint32_t slabs = cache->ledger.header->free_slabs;
 
-    if (!arena_identity_intact(&cache->arena) || !pools_are_published(cache))
+    if (!arena_identity_intact(&cache->arena) || !pools_are_published(cache) ||
+        cache->arena.header->filter_id != cache->ledger.header->flash_id)
         cache_note_damage(cache, "its header was overwritten");
     sweep_visit(cache, 0, geometry->bucket_count, note_entry, tally);
     for (enum chunk_state state = CHUNK_LEASED; state < CHUNK_STATE_COUNT; state++)
@@ -121,6 +132,8 @@ static void take_stock(struct cache *cache, struct tally *tally)
             walk_class(cache, tally, class);
             count_class(cache, tally, class);
             slabs += class->slab_count;
+        } else if (cache->arena.supplies[number].head < cache->arena.supplies[number].tail) {
+            cache_note_damage(cache, "a class without slabs offers chunks");
         }
     }
     if (slabs != geometry->slab_count)

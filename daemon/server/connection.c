@@ -13,8 +13,9 @@
 #define MAX_OUTSTANDING 1024
 #define MAX_UNSENT (256u << 10)
 #define MAX_STRANGERS 16
-#define SPARE_CONNECTIONS \
-    256 /* beyond one for each client: for tools, and for clients that are reconnecting */
+#define ADMIN_DESCRIPTORS 12
+/* Beyond one for each client: for tools, and for clients that are reconnecting. */
+#define SPARE_CONNECTIONS 256
 #define ERROR_TEXT_SIZE 1400
 
 static void on_socket(uv_poll_t *poll, int status, int events);
@@ -100,6 +101,9 @@ static void serve_buffered(struct connection *connection)
         reply_error(connection, PROTO_NO_ID, result, "%s", connection->stream.problem);
         connection_close(connection);
     }
+    /* A parsed message can be 24 times the size of its bytes, which an idle connection must not keep. */
+    if (connection->stream.zone)
+        msgpack_zone_clear(connection->stream.zone);
     connection->throttled = result > 0;
     if (connection->throttled)
         flush_later(connection);
@@ -181,12 +185,24 @@ static void drop_oldest_stranger(struct server *server)
     request_refuse_stranger(connection, PROTO_NO_ID);
 }
 
+/*
+ * The last connections and descriptors are for admins, so that nobody else can lock them out. A new
+ * descriptor has the lowest free number, so a high one shows that few are left.
+ */
+static bool has_room_for(const struct server *server, enum role role, int descriptor)
+{
+    if (role == ROLE_ADMIN)
+        return server->connection_count < server->client_limit + 2 * SPARE_CONNECTIONS;
+    return server->connection_count < server->client_limit + SPARE_CONNECTIONS &&
+           (uint64_t)descriptor + ADMIN_DESCRIPTORS < server->descriptor_limit;
+}
+
 void connection_open(struct server *server, int descriptor)
 {
     struct ucred peer = {0};
     enum role role = access_role(server->instance->options, descriptor, &peer);
-    uint32_t limit = server->client_limit + (role == ROLE_ADMIN ? 2 * SPARE_CONNECTIONS : SPARE_CONNECTIONS);
-    struct connection *connection = server->connection_count < limit ? calloc(1, sizeof(*connection)) : NULL;
+    struct connection *connection =
+        has_room_for(server, role, descriptor) ? calloc(1, sizeof(*connection)) : NULL;
 
     if (!connection || uv_poll_init(&server->loop, &connection->poll, descriptor) < 0) {
         free(connection);

@@ -168,15 +168,20 @@ static int start_handles(struct server *server)
     return error;
 }
 
-/* Each client costs two descriptors. Some are left for hcctl, so that a full daemon can still be managed. */
-static uint32_t client_limit(uint32_t configured)
+static uint64_t descriptor_limit(void)
 {
     struct rlimit files;
 
-    if (getrlimit(RLIMIT_NOFILE, &files) < 0 || files.rlim_cur >= 2 * (rlim_t)configured + OWN_DESCRIPTORS)
+    return getrlimit(RLIMIT_NOFILE, &files) < 0 ? UINT64_MAX : files.rlim_cur;
+}
+
+/* Each client costs two descriptors. Some are left for hcctl, so that a full daemon can still be managed. */
+static uint32_t client_limit(uint32_t configured, uint64_t descriptors)
+{
+    if (descriptors >= 2 * (uint64_t)configured + OWN_DESCRIPTORS)
         return configured;
 
-    uint32_t limit = files.rlim_cur > OWN_DESCRIPTORS ? (uint32_t)(files.rlim_cur - OWN_DESCRIPTORS) / 2 : 0;
+    uint32_t limit = descriptors > OWN_DESCRIPTORS ? (uint32_t)(descriptors - OWN_DESCRIPTORS) / 2 : 0;
 
     log_info("the limit on open files allows %u clients, not %u", limit, configured);
     return limit;
@@ -199,7 +204,8 @@ int server_run(struct server *server)
     TAILQ_INIT(&server->connections);
     TAILQ_INIT(&server->unflushed);
     server->spare_descriptor = open("/dev/null", O_RDONLY | O_CLOEXEC);
-    server->client_limit = client_limit(server->cache->registry.capacity);
+    server->descriptor_limit = descriptor_limit();
+    server->client_limit = client_limit(server->cache->registry.capacity, server->descriptor_limit);
     server->started_at = server->cache->now_ms;
     error = start_handles(server);
     if (error < 0)

@@ -28,6 +28,7 @@ struct server {
     uv_timer_t tick;
     bool accept_paused;
     int spare_descriptor;
+    uint64_t descriptor_limit;
     uint32_t client_limit; /* what the limit on open files allows, at most max-clients */
 
     TAILQ_HEAD(connections, connection) connections;

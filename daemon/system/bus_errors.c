@@ -15,16 +15,19 @@ static atomic_bool arena_was_hit;
 static void patch_page(int number, siginfo_t *information, void *context)
 {
     int saved_errno = errno;
-    char *address = information->si_addr;
+    char *page = (char *)information->si_addr - (uintptr_t)information->si_addr % page_size;
+    uintptr_t offset = (uintptr_t)page - arena_start;
+    /* All the rest of an arena at once: page by page, a large one could use up the process's mappings. */
+    size_t size = offset < arena_size ? arena_size - offset : page_size;
 
     (void)context;
     if (information->si_code != BUS_ADRERR ||
-        mmap(address - (uintptr_t)address % page_size, page_size, PROT_READ | PROT_WRITE,
-             MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED, -1, 0) == MAP_FAILED) {
+        mmap(page, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED | MAP_NORESERVE, -1,
+             0) == MAP_FAILED) {
         (void)signal(number, SIG_DFL);
         (void)raise(number);
     }
-    if ((uintptr_t)address - arena_start < arena_size)
+    if (offset < arena_size)
         arena_was_hit = true;
     errno = saved_errno;
 }

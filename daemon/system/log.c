@@ -6,6 +6,7 @@
 #include <string.h>
 
 #define LINE_SIZE 2048
+#define ESCAPE_SIZE 4
 
 static enum severity log_threshold = SEVERITY_INFO;
 
@@ -14,16 +15,26 @@ void log_set_threshold(enum severity threshold)
     log_threshold = threshold;
 }
 
+/* Paths and names come from users, and a terminal obeys some bytes above ASCII too. */
+static void escape(const char *line, char *out)
+{
+    for (const unsigned char *at = (const unsigned char *)line; *at; at++) {
+        if (*at >= ' ' && *at <= '~')
+            *out++ = (char)*at;
+        else
+            out += snprintf(out, ESCAPE_SIZE + 1, "\\x%02x", *at);
+    }
+    *out = '\0';
+}
+
 static void write_lines(enum severity severity, char *text)
 {
     const char *prefix = severity == SEVERITY_WARNING ? "hcd: warning: " : "hcd: ";
+    char escaped[ESCAPE_SIZE * LINE_SIZE];
 
     for (char *line; (line = strsep(&text, "\n")); prefix = "     ") {
-        for (char *at = line; *at; at++) {
-            if ((unsigned char)*at < ' ' || *at == 0x7f)
-                *at = '?'; /* paths and names come from users */
-        }
-        (void)fprintf(stderr, "%s%s\n", prefix, line);
+        escape(line, escaped);
+        (void)fprintf(stderr, "%s%s\n", prefix, escaped);
     }
 }
 

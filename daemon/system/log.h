@@ -11,7 +11,10 @@ enum severity {
 
 void log_set_threshold(enum severity threshold);
 
-/* A newline in the text starts an indented line, for advice. Leaves errno alone. */
+/*
+ * A newline in the text starts an indented line, for advice. Any other byte that is not printable ASCII is
+ * written as \xNN. Leaves errno alone.
+ */
 void log_line(enum severity severity, const char *format, ...) __attribute__((format(printf, 2, 3)));
 
 #define log_error(...) log_line(SEVERITY_ERROR, __VA_ARGS__)

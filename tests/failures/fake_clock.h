@@ -1,0 +1,21 @@
+/*
+ * A clock_gettime() that a test can move. It is linked into the test and preloaded into its daemon, and both
+ * read the shifts from one file, so the host's clocks are never touched.
+ */
+#ifndef TESTS_FAILURES_FAKE_CLOCK_H
+#define TESTS_FAILURES_FAKE_CLOCK_H
+
+#include <stdatomic.h>
+#include <stdint.h>
+
+#define FAKE_CLOCK_VARIABLE "HC_TEST_CLOCK_FILE"
+
+struct clock_shifts {
+    _Atomic int64_t wall_seconds;
+    _Atomic int64_t boot_seconds;
+};
+
+/* Follows the file that the variable names, creating it if need be. NULL on failure. */
+struct clock_shifts *fake_clock_attach(void);
+
+#endif
