@@ -12,7 +12,7 @@
 #define PROTO_MAX_REQUEST (64u << 10)
 #define PROTO_MAX_REPLY (32u << 20)
 #define PROTO_MAX_DEPTH 16
-#define PROTO_NO_ID 0 /* a request that wants no reply; or an error that concerns the whole connection */
+#define PROTO_NO_ID 0 /* of a doorbell; or of an error that concerns the whole connection */
 
 /* Starts zeroed. */
 struct proto_builder {

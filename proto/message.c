@@ -100,7 +100,7 @@ const msgpack_object *proto_field(const struct proto_message *message, const cha
         const msgpack_object_kv *field = &message->root.via.map.ptr[i];
 
         if (field->key.type == MSGPACK_OBJECT_STR && field->key.via.str.size == length &&
-            memcmp(field->key.via.str.ptr, key, length) == 0)
+            (length == 0 || memcmp(field->key.via.str.ptr, key, length) == 0)) /* an empty string is NULL */
             return field->val.type == MSGPACK_OBJECT_NIL ? NULL : &field->val;
     }
     return NULL;

@@ -77,7 +77,8 @@ static int parse_quantity(const char *text, const struct unit *units, uint64_t *
 
     uint64_t factor = unit_factor(skip_spaces(text), units);
 
-    if (factor == 0 || (factor == 1 && fraction != 0))
+    /* In much of the world 4.000 is four thousand, so it must not pass for four. */
+    if (factor == 0 || (factor == 1 && (fraction != 0 || scale == 1000)))
         return -EINVAL;
     if (overflow || __builtin_mul_overflow(whole, factor, &whole) ||
         __builtin_add_overflow(whole, (uint64_t)((unsigned __int128)fraction * factor / scale), &whole))

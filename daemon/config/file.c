@@ -2,6 +2,7 @@
 
 #include <ctype.h>
 #include <errno.h>
+#include <iconv.h>
 #include <ini.h>
 #include <limits.h>
 #include <stdlib.h>
@@ -91,6 +92,55 @@ static void cut_comment(char *line)
     }
 }
 
+/* Editors and web pages leave these behind, and nobody can see them. */
+static void blank_invisible(char *line)
+{
+    static const char *const invisible[] = {UTF8_MARK, "\u00a0", "\u200b", "\u202f"};
+
+    for (size_t i = 0; i < sizeof(invisible) / sizeof(invisible[0]); i++) {
+        size_t size = strlen(invisible[i]);
+        char *to = line;
+
+        for (const char *from = line; *from; to++) {
+            bool found = strncmp(from, invisible[i], size) == 0;
+
+            *to = found ? ' ' : *from;
+            from += found ? size : 1;
+        }
+        *to = '\0';
+    }
+}
+
+/* Enough to tell UTF-8 from a legacy code page, in which a path would name another file than it seems to. */
+static bool looks_like_utf8(const char *text)
+{
+    for (const unsigned char *at = (const unsigned char *)text; *at;) {
+        unsigned char first = *at++;
+
+        if (first >= 0x80 && (first < 0xc2 || first > 0xf4))
+            return false;
+        for (int left = (first >= 0xc2) + (first >= 0xe0) + (first >= 0xf0); left > 0; left--) {
+            if ((*at++ & 0xc0) != 0x80)
+                return false;
+        }
+    }
+    return true;
+}
+
+/* Leaves only what counts. inih would take an indented line to continue the last. */
+static int clean_line(struct reader *reader, char *line)
+{
+    blank_invisible(line);
+    cut_comment(line);
+
+    const char *start = trim(line);
+
+    memmove(line, start, strlen(start) + 1);
+    return looks_like_utf8(line)
+               ? 0
+               : option_problem(reader->cause, "the line is in another encoding; save the file as UTF-8");
+}
+
 static int copy_line(struct reader *reader, char *line, size_t capacity)
 {
     const char *start = reader->at;
@@ -104,17 +154,16 @@ static int copy_line(struct reader *reader, char *line, size_t capacity)
         reader->end - reader->at >= 2 && memcmp(reader->at, "\r\n", 2) == 0 ? 2 : reader->at < reader->end;
     reader->line++;
     if (memchr(start, '\0', length))
-        return option_problem(reader->cause, "this is not a text file in UTF-8 (was it saved as UTF-16?)");
+        return option_problem(reader->cause, "the line holds a zero byte; save the file as text, in UTF-8");
     for (; length > 0 && isspace((unsigned char)*start); length--)
-        start++; /* or inih would take the line to continue the last */
+        start++;
     if (length > 0 && (*start == '#' || *start == ';'))
         length = 0;
     if (length + 2 > capacity)
         return option_problem(reader->cause, "the line is longer than %zu bytes", capacity - 2);
     memcpy(line, start, length);
     line[length] = '\0';
-    cut_comment(line);
-    return 0;
+    return clean_line(reader, line);
 }
 
 static char *next_line(char *line, int capacity, void *context)
@@ -150,7 +199,14 @@ static int note_setting(struct reader *reader, const struct option_row *row)
 static int set_unquoted(struct reader *reader, const struct option_row *row, const char *text)
 {
     size_t length = strlen(text);
-    bool quoted = length >= 2 && (text[0] == '"' || text[0] == '\'') && text[length - 1] == text[0];
+    bool quoted = text[0] == '"' || text[0] == '\'';
+
+    if (quoted && (length < 2 || text[length - 1] != text[0]))
+        return option_problem(
+            reader->cause, "%s: the quote is not closed (after a space, # and ; start a comment)", row->name);
+    if (strncmp(text, "\u201c", 3) == 0 || strncmp(text, "\u2018", 3) == 0)
+        return option_problem(reader->cause, "%s: use straight quotes, or none", row->name);
+
     char *bare = quoted ? strndup(text + 1, length - 2) : strdup(text);
     int error = bare ? option_set(row, reader->values, bare, reader->cause)
                      : option_problem(reader->cause, "out of memory");
@@ -174,7 +230,7 @@ static int on_setting(void *context, const char *section, const char *name, cons
     return reader->failed_line == 0;
 }
 
-int config_read_text(const char *path, const char *text, size_t size, struct options *options, char *problem)
+static int read_utf8(const char *path, const char *text, size_t size, struct options *options, char *problem)
 {
     struct reader reader = {text, text + size, .options = options, .table = daemon_option_table,
                             .values = options};
@@ -193,6 +249,37 @@ int config_read_text(const char *path, const char *text, size_t size, struct opt
         return option_problem(problem, "%s:%d: a setting is a line such as \"memory = 1G\"", path, bad_line);
     return reader.failed_line ? option_problem(problem, "%s:%u: %s", path, reader.failed_line, reader.cause)
                               : 0;
+}
+
+/* `text` starts with a byte-order mark, which tells iconv the order. */
+static int read_utf16(const char *path, const char *text, size_t size, struct options *options, char *problem)
+{
+    iconv_t converter = iconv_open("UTF-8", "UTF-16");
+
+    if ((intptr_t)converter == -1)
+        return option_problem(problem, "%s: cannot read UTF-16 on this host; save it as UTF-8", path);
+
+    size_t room = 2 * size;
+    char *converted = malloc(room);
+    char *end = converted;
+    int error;
+
+    if (!converted)
+        error = option_problem(problem, "%s: out of memory", path);
+    else if (iconv(converter, (char **)&text, &size, &end, &room) == (size_t)-1)
+        error = option_problem(problem, "%s: it starts as UTF-16 but is damaged; save it as UTF-8", path);
+    else
+        error = read_utf8(path, converted, (size_t)(end - converted), options, problem);
+    free(converted);
+    iconv_close(converter);
+    return error;
+}
+
+int config_read_text(const char *path, const char *text, size_t size, struct options *options, char *problem)
+{
+    bool is_utf16 = size >= 2 && (memcmp(text, "\xff\xfe", 2) == 0 || memcmp(text, "\xfe\xff", 2) == 0);
+
+    return (is_utf16 ? read_utf16 : read_utf8)(path, text, size, options, problem);
 }
 
 int config_read_file(const char *path, struct options *options, char *problem)

@@ -52,6 +52,21 @@ static const char *take_value(struct command_line *line, const struct flag *flag
     return *line->next && !is_flag(*line->next) ? *line->next++ : NULL;
 }
 
+/* The table lacks the flags that no file can set. Leaves `problem` alone unless one of them is near. */
+static int suggest_own_flag(const char *name, char *problem)
+{
+    static const char *const own[] = {"config", "check-config", "help", "version"};
+    struct proto_suggestion suggestion = {.given = name};
+    char shown[NAME_SIZE];
+
+    for (size_t i = 0; i < sizeof(own) / sizeof(own[0]); i++)
+        proto_suggest(&suggestion, own[i]);
+    if (!suggestion.nearest)
+        return -EINVAL;
+    return option_problem(problem, "unknown option \"%s\"; did you mean %s?",
+                          proto_escape(name, strlen(name), shown, sizeof(shown)), suggestion.nearest);
+}
+
 static int set_option(struct command_line *line, const struct flag *flag)
 {
     bool negated = strncmp(flag->name, "no-", 3) == 0;
@@ -59,7 +74,7 @@ static int set_option(struct command_line *line, const struct flag *flag)
         option_find(daemon_option_table, flag->name + (negated ? 3 : 0), line->problem);
 
     if (!row)
-        return -EINVAL;
+        return suggest_own_flag(flag->name, line->problem);
     if (negated && (row->kind != OPTION_SWITCH || flag->value))
         return option_problem(line->problem, "--no-%s is not an option", row->name);
 
@@ -92,7 +107,7 @@ static int apply_flag(struct command_line *line, const struct flag *flag)
 
 static int apply_all(struct command_line *line, char **arguments)
 {
-    struct flag flag;
+    struct flag flag = {0};
     int error = 0;
 
     for (line->next = arguments; error == 0 && *line->next;) {

@@ -67,10 +67,22 @@ const char *option_placeholder(const struct option_row *row, char *text, size_t 
     return text;
 }
 
+static bool has_only_name_characters(const char *text)
+{
+    while (isalnum((unsigned char)*text) || *text == '_' || *text == '-')
+        text++;
+    return *text == '\0';
+}
+
 static int set_text(const struct option_row *row, char **value, const char *text, char *problem)
 {
     if (strlen(text) >= PATH_MAX)
         return option_problem(problem, "%s is longer than %d bytes", row->name, PATH_MAX - 1);
+    if (row->kind == OPTION_NAME && !has_only_name_characters(text))
+        return option_problem(problem, "%s must be ASCII letters, digits, '_' or '-', and \"%s\" is not",
+                              row->name, SHOWN(text));
+    if (row->kind == OPTION_PATH && text[0] == '~')
+        return option_problem(problem, "%s: only a shell expands ~; give the whole path", row->name);
 
     char *copy = strdup(text);
 

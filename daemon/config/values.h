@@ -9,7 +9,7 @@
 #define OPTION_PROBLEM_SIZE 640
 
 enum option_kind {
-    OPTION_NAME,     /* char * */
+    OPTION_NAME,     /* char *: letters, digits, '_' and '-' */
     OPTION_PATH,     /* char * */
     OPTION_SIZE,     /* uint64_t */
     OPTION_COUNT,    /* uint64_t */

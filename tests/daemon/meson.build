@@ -1,0 +1,10 @@
+test('daemon/config',
+  executable('test_config', 'test_config.c',
+    objects: hcd.extract_objects(config_sources),
+    dependencies: [shm_dep, proto_dep, config_dep, libm, cmocka]))
+
+foreach name : ['command_line', 'protocol']
+  test('daemon/' + name,
+    executable('test_' + name, 'test_' + name + '.c', dependencies: [testbed_dep, proto_dep]),
+    kwargs: testbed_test)
+endforeach

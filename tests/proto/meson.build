@@ -1,0 +1,4 @@
+foreach name : ['dump', 'message', 'stream', 'units']
+  test('proto/' + name,
+    executable('test_' + name, 'test_' + name + '.c', dependencies: [proto_dep, cmocka, xxhash_header]))
+endforeach

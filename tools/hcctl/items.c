@@ -64,6 +64,8 @@ enum status command_get(struct session *session)
 /* Stops once it has more than `limit` bytes. */
 static enum status read_input(size_t limit, struct value *value)
 {
+    if (isatty(STDIN_FILENO))
+        complain(STATUS_OK, "type the value, and end it with Ctrl-D");
     for (size_t capacity = 0; value->size <= limit && !feof(stdin);) {
         if (value->size == capacity) {
             char *bytes = realloc(value->bytes, capacity = 2 * capacity + READ_STEP);
@@ -83,8 +85,10 @@ static enum status read_ttl(const char *text, uint32_t *out)
 {
     uint64_t milliseconds = 0;
 
-    if (text && (proto_parse_duration(text, &milliseconds) < 0 || milliseconds / 1000 >= UINT32_MAX))
+    if (text && proto_parse_duration(text, &milliseconds) < 0)
         return complain(STATUS_USAGE, "--ttl: \"%s\" is not a time such as 30, 5m, 2h or 7d", text);
+    if (milliseconds / 1000 >= UINT32_MAX)
+        return complain(STATUS_USAGE, "--ttl is over the limit of 136 years; leave it out for no expiry");
     *out = (uint32_t)((milliseconds + 999) / 1000);
     return STATUS_OK;
 }

@@ -11,6 +11,7 @@
 #define COMMON_OPTIONS (TAKES(OPTION_SOCKET) | TAKES(OPTION_TIMEOUT))
 #define QUICK_MS 10000
 #define SLOW_MS 600000 /* saving or checking a large cache */
+#define MAX_TIMEOUT_MS (UINT64_C(30) * 24 * 3600 * 1000)
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
 static const struct {
@@ -21,7 +22,7 @@ static const struct {
     [OPTION_HELP] = {"help", NULL},       [OPTION_VERSION] = {"version", NULL},
     [OPTION_JSON] = {"json", NULL},       [OPTION_TTL] = {"ttl", "TIME"},
     [OPTION_POOL] = {"pool", "NAME"},     [OPTION_POLICY] = {"policy", "POLICY"},
-    [OPTION_DROP] = {"drop", NULL},
+    [OPTION_DROP] = {"drop", NULL},       [OPTION_WAIT] = {"wait", NULL},
 };
 
 struct command {
@@ -37,7 +38,8 @@ struct command {
 
 // clang-format off
 static const struct command commands[] = {
-    {"ping", "", 0, 0, TAKES(OPTION_JSON), QUICK_MS, command_ping, "Exit 0 once the daemon serves"},
+    {"ping", "", 0, 0, TAKES(OPTION_JSON) | TAKES(OPTION_WAIT), QUICK_MS, command_ping,
+     "Exit 0 once the daemon serves; --wait gives one until the timeout to start"},
     {"get", " KEY", 1, 1, 0, QUICK_MS, command_get, "Print the key's value"},
     {"set", " KEY [VALUE]", 1, 2, TAKES(OPTION_TTL) | TAKES(OPTION_POOL), QUICK_MS, command_set,
      "Store a value; with none given, standard input"},
@@ -133,12 +135,30 @@ static enum status read_arguments(struct session *session, char **next)
             status = read_option(session, &next);
         else if (count == 0 && (strcmp(*next, "-h") == 0 || strcmp(*next, "help") == 0))
             session->options[OPTION_HELP] = *next++;
+        else if (count == 0 && **next == '-')
+            status = complain(STATUS_USAGE, "unknown option \"%s\"; options start with --", *next);
         else if (count < MAX_WORDS)
             session->words[count++] = *next++;
         else
             status = complain(STATUS_USAGE, "too many arguments");
     }
     return status;
+}
+
+/* What other tools call our commands. */
+static const char *by_other_name(const char *name)
+{
+    static const char *const names[][2] = {
+        {"delete", "del"},    {"remove", "del"},     {"rm", "del"},
+        {"put", "set"},       {"status", "stats"},   {"info", "stats"},
+        {"shutdown", "stop"}, {"reload", "upgrade"}, {"restart", "upgrade"},
+    };
+
+    for (size_t i = 0; i < COUNT_OF(names); i++) {
+        if (strcmp(name, names[i][0]) == 0)
+            return names[i][1];
+    }
+    return NULL;
 }
 
 /* Takes the command's own words off the front. */
@@ -151,6 +171,7 @@ static const struct command *find_command(struct session *session)
     (void)snprintf(two_words, sizeof(two_words), "%s %s", words[0], words[1] ? words[1] : "");
     if (words[1] && strcmp(words[0], "pool") == 0)
         suggestion.given = two_words;
+    suggestion.nearest = by_other_name(words[0]);
     for (const struct command *command = commands; command < commands + COUNT_OF(commands); command++) {
         size_t taken = strchr(command->name, ' ') ? 2 : 1;
 
@@ -188,9 +209,10 @@ static enum status read_common_options(struct session *session, const struct com
     const char *timeout = session->options[OPTION_TIMEOUT];
 
     session->timeout_ms = command->timeout_ms;
-    if (timeout &&
-        (proto_parse_duration(timeout, &session->timeout_ms) < 0 || session->timeout_ms - 1 >= UINT_MAX))
+    if (timeout && proto_parse_duration(timeout, &session->timeout_ms) < 0)
         return complain(STATUS_USAGE, "--timeout: \"%s\" is not " PROTO_DURATION_HINT, timeout);
+    if (session->timeout_ms == 0 || session->timeout_ms > MAX_TIMEOUT_MS)
+        return complain(STATUS_USAGE, "--timeout must be between 1ms and 30d");
     if (socket && socket[0] == '\0')
         return complain(STATUS_USAGE, "--socket needs a path");
     if (socket)

@@ -11,8 +11,10 @@
 enum status command_ping(struct session *session)
 {
     struct proto_message reply;
-    enum status status = session_ask(session, "ping", &reply);
+    enum status status = session->options[OPTION_WAIT] ? session_await_daemon(session) : STATUS_OK;
 
+    if (status == STATUS_OK)
+        status = session_ask(session, "ping", &reply);
     if (status == STATUS_OK && session->options[OPTION_JSON])
         return render_json_reply(&reply);
     if (status == STATUS_OK)

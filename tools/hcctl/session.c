@@ -4,10 +4,12 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "proto/call.h"
 
 #define TEXT_SIZE 2048
+#define RETRY_MICROSECONDS 10000
 
 enum status complain(enum status status, const char *format, ...)
 {
@@ -22,7 +24,7 @@ enum status complain(enum status status, const char *format, ...)
         if (*at == '\n')
             (void)fputs("\n       ", stderr);
         else
-            (void)fprintf(stderr, (unsigned char)*at < ' ' || *at == 0x7f ? "\\x%02x" : "%c",
+            (void)fprintf(stderr, (unsigned char)*at < ' ' || (unsigned char)*at > '~' ? "\\x%02x" : "%c",
                           (unsigned char)*at);
     }
     (void)fputc('\n', stderr);
@@ -41,6 +43,17 @@ static enum status unreachable(const struct session *session, int error)
                         session->stream.problem);
     return complain(STATUS_UNREACHABLE, "cannot reach the daemon on %s: %s", session->socket,
                     strerror(-error));
+}
+
+enum status session_await_daemon(struct session *session)
+{
+    int64_t deadline = proto_deadline(session->timeout_ms);
+    int error;
+
+    while ((error = proto_connect(session->socket, deadline, &session->stream)) == -ECONNREFUSED &&
+           proto_now() < deadline)
+        usleep(RETRY_MICROSECONDS);
+    return error < 0 ? unreachable(session, error) : STATUS_OK;
 }
 
 enum status session_begin(struct session *session, const char *operation, struct proto_builder **out)

@@ -26,6 +26,7 @@ enum option {
     OPTION_POOL,
     OPTION_POLICY,
     OPTION_DROP,
+    OPTION_WAIT,
     OPTION_COUNT,
 };
 
@@ -41,8 +42,11 @@ struct session {
     hc_client *client;
 };
 
-/* Prints "hcctl: ..." on standard error, with control characters escaped, and returns `status`. */
+/* Prints "hcctl: ..." on standard error, with all but printable ASCII escaped, and returns `status`. */
 enum status complain(enum status status, const char *format, ...) __attribute__((format(printf, 2, 3)));
+
+/* Connects, waiting up to the timeout for a daemon to appear. */
+enum status session_await_daemon(struct session *session);
 
 /* Connects unless it has already. Each of these functions reports its own failure. */
 enum status session_begin(struct session *session, const char *operation, struct proto_builder **out);

@@ -1,8 +1,7 @@
 /*
- * Fuzzes what Navy parses from a device: the superblock, the saved index and records. It needs no seeds and
- * no file. The first byte picks a parser. The rest is applied as edits (a 16-bit
- * offset and a byte to XOR there) to a valid image, and also parsed as a superblock or record. Links with
- * navy/'s sources, liburing and libxxhash.
+ * What Navy parses from a device: the superblock, the saved index and records. The first byte picks a parser.
+ * The rest is applied as edits (a 16-bit offset and a byte to XOR there) to a valid image, and also parsed as
+ * a superblock or record.
  */
 #include <stdlib.h>
 #include <string.h>
@@ -13,18 +12,11 @@
 #include "navy/block_cache/regions.h"
 #include "navy/layout.h"
 #include "navy/superblock.h"
+#include "tests/fuzz/harness.h"
 
 #define ITEMS 200
 #define REGIONS_IN_USE 4
 #define SEED UINT64_C(0x0123456789abcdef)
-
-int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
-
-static void require(bool promise)
-{
-    if (!promise)
-        abort();
-}
 
 static void *allocate(size_t size)
 {
@@ -168,4 +160,10 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     if (size > 0)
         parsers[data[0] % 3](data + 1, size - 1);
     return 0;
+}
+
+void write_seeds(void)
+{
+    for (uint8_t parser = 0; parser < 3; parser++)
+        add_seed((uint8_t[]){parser, 8, 0, 1}, 4);
 }
