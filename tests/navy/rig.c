@@ -153,8 +153,8 @@ int rig_try_open(struct rig *rig, bool resume, uint64_t token)
         rig->filter = map_shared(rig->plan.filter_size);
     }
 
-    struct navy_host host = {rig->state,  rig->filter, resume,    token, hash_key,
-                             filter_bits, tell_time,   keep_line, rig};
+    struct navy_host host = {rig->state,  rig->filter, resume,    token,         hash_key,
+                             filter_bits, tell_time,   keep_line, .context = rig};
 
     return navy_open(&rig->config, &host, &rig->navy, rig->reason);
 }
