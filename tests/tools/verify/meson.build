@@ -1,0 +1,13 @@
+# A copy of the checker with the client library that takes planted bugs. That library is static and linked
+# whole, so it takes the place of the real one, which the harness would bring in.
+verify_testing = executable('verify_testing', 'verify_testing.c', verify_sources,
+  dependencies: [hcclient_testing_dep.as_link_whole(), hcbench_harness_dep])
+
+test('verify', executable('test_verify', 'test_verify.c', dependencies: hcbench_test_dep),
+  env: {
+    'HCBENCH': hcbench.full_path(),
+    'HCD_TESTING': hcd_testing.full_path(),
+    'VERIFY_TESTING': verify_testing.full_path(),
+  },
+  depends: [hcbench, hcd, hcd_testing, verify_testing],
+  timeout: 900)

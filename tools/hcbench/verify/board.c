@@ -1,0 +1,68 @@
+#include "tools/hcbench/verify/board.h"
+
+#include "tools/hcbench/harness/console.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <sys/mman.h>
+
+static size_t record_offset(uint32_t key, uint32_t lane_count)
+{
+    return sizeof(struct board) + key * (sizeof(struct key_record) + lane_count * sizeof(struct progress));
+}
+
+int board_create(uint32_t key_count, uint32_t lane_count, struct board **out)
+{
+    struct board *board = mmap(NULL, record_offset(key_count, lane_count), PROT_READ | PROT_WRITE,
+                               MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    if (board == MAP_FAILED)
+        return complain(-ENOMEM, "out of memory; ask for fewer keys or clients");
+    board->key_count = key_count;
+    board->lane_count = lane_count;
+    *out = board;
+    return 0;
+}
+
+void board_destroy(struct board *board)
+{
+    if (board)
+        munmap(board, record_offset(board->key_count, board->lane_count));
+}
+
+struct key_record *board_key(struct board *board, uint32_t key)
+{
+    return (struct key_record *)((char *)board + record_offset(key, board->lane_count));
+}
+
+void board_count(struct board *board, unsigned lane, enum tally tally)
+{
+    atomic_fetch_add_explicit(&board->lanes[lane].tallies[tally], 1, memory_order_relaxed);
+}
+
+uint64_t board_total(const struct board *board, enum tally tally)
+{
+    uint64_t total = board->lanes[SUPERVISOR].tallies[tally];
+    for (unsigned lane = 0; lane < board->lane_count; lane++)
+        total += board->lanes[lane].tallies[tally];
+    return total;
+}
+
+int board_fail(struct board *board, unsigned lane, const char *format, ...)
+{
+    if (board->witness)
+        return -EILSEQ;
+    va_list arguments;
+    va_start(arguments, format);
+    (void)vsnprintf(board->lanes[lane].violation, VIOLATION_SIZE, format, arguments);
+    va_end(arguments);
+    /* Published last, so that a witness killed half way leaves the place to the next. */
+    atomic_compare_exchange_strong(&board->witness, &(uint32_t){0}, lane + 1);
+    return -EILSEQ;
+}
+
+const char *board_violation(const struct board *board)
+{
+    uint32_t witness = board->witness;
+    return witness ? board->lanes[witness - 1].violation : NULL;
+}

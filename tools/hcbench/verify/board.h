@@ -1,0 +1,112 @@
+/*
+ * The memory that the checker's processes share. Any client can be killed or stopped at any instruction, so
+ * there are no locks, and every word that a verdict rests on only rises and is true whenever it is read.
+ */
+#ifndef HCBENCH_VERIFY_BOARD_H
+#define HCBENCH_VERIFY_BOARD_H
+
+#include <stdalign.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define MAX_LANES 64
+#define HISTORY_LENGTH 16
+#define ELECTION_KEYS 512
+#define ELECTION_POOL "elections"
+#define VIOLATION_SIZE 2048
+
+#define TALLIES(X)                                \
+    X(calls, "calls")                             \
+    X(hits, "hits checked")                       \
+    X(flash_hits, "  known to be from flash")     \
+    X(misses, "misses")                           \
+    X(writes, "writes")                           \
+    X(removals, "removals")                       \
+    X(refused_inserts, "inserts refused")         \
+    X(elections, "races to insert won")           \
+    X(handles_held, "held handles checked")       \
+    X(timeouts, "writes timed out")               \
+    X(client_kills, "clients killed")             \
+    X(client_stops, "clients stopped")            \
+    X(daemon_kills, "daemons killed")             \
+    X(recovery_kills, "  of those, just started") \
+    X(restarts, "clean restarts")                 \
+    X(upgrades, "upgrades")                       \
+    X(reboots, "restarts without shared memory")  \
+    X(audits, "audits")
+
+enum tally {
+#define X(name, label) TALLY_##name,
+    TALLIES(X)
+#undef X
+    TALLY_COUNT
+};
+
+/* A place for one client process at a time. The next takes it over once the last is dead. */
+struct lane {
+    alignas(128) _Atomic bool attached;
+    _Atomic uint64_t tallies[TALLY_COUNT];
+    char violation[VIOLATION_SIZE];
+};
+
+/* What is known of one lane's writes to one key, which are numbered from 1. oracle.h explains. */
+struct progress {
+    _Atomic uint64_t begun;
+    _Atomic uint64_t settled;    /* up to here, each has taken effect or never will */
+    _Atomic uint64_t superseded; /* up to here, none may be read again */
+    _Atomic uint64_t refused;    /* the last that failed for certain */
+    _Atomic uint64_t expiring;   /* the last that had a TTL; stored after `deadline` */
+    _Atomic uint64_t deadline;   /* by when that one has expired */
+};
+
+/* Only for reports, so an event that two processes write at once may be garbled. */
+struct event {
+    const char *call; /* every process is a fork of one, so this is good in all */
+    uint64_t began_at, ended_at;
+    uint64_t version;
+    uint32_t lane;
+    int32_t result;
+};
+
+struct key_record {
+    _Atomic uint64_t event_count;
+    struct event events[HISTORY_LENGTH];
+    struct progress lanes[];
+};
+
+struct board {
+    /* Fixed before the first client starts. */
+    const char *socket_path;
+    uint64_t seed, started_at;
+    uint32_t key_count, lane_count;
+    size_t largest_value;
+
+    _Atomic bool rebooting;   /* the arena is about to be sealed, and then lost */
+    _Atomic uint32_t witness; /* 1 + the lane that holds the first violation; 0 if there is none */
+    _Atomic uint64_t focus;   /* moves the key that all clients crowd around */
+    _Atomic uint64_t elected_at[ELECTION_KEYS];
+    struct lane lanes[MAX_LANES + 1]; /* the last is the supervisor's */
+    /* The keys' records follow. */
+};
+
+#define SUPERVISOR MAX_LANES
+
+/* Complains on failure. */
+int board_create(uint32_t key_count, uint32_t lane_count, struct board **out);
+void board_destroy(struct board *board);
+
+struct key_record *board_key(struct board *board, uint32_t key);
+
+void board_count(struct board *board, unsigned lane, enum tally tally);
+uint64_t board_total(const struct board *board, enum tally tally);
+
+/* Records a violation, unless there is one already. Returns -EILSEQ. */
+int board_fail(struct board *board, unsigned lane, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
+
+/* NULL if there is none. */
+const char *board_violation(const struct board *board);
+
+#endif

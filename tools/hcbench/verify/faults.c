@@ -1,0 +1,76 @@
+/* The ways in which the daemon is taken away from its clients. */
+#include "tools/hcbench/harness/clock.h"
+#include "tools/hcbench/verify/trial.h"
+
+#define LONGEST_ABSENCE (30 * MILLISECOND)
+#define LONGEST_START (16 * MILLISECOND)
+
+static int start_again(struct trial *trial)
+{
+    int error = daemon_spawn(trial->daemon);
+    return error ? error : daemon_await(trial->daemon);
+}
+
+static int kill_daemon(struct trial *trial)
+{
+    int error = daemon_kill(trial->daemon);
+    if (error)
+        return error;
+    board_count(trial->board, SUPERVISOR, TALLY_daemon_kills);
+    return crew_work(&trial->crew, LONGEST_ABSENCE);
+}
+
+static int kill_while_starting(struct trial *trial)
+{
+    int error = daemon_spawn(trial->daemon);
+    if (error)
+        return error;
+    nanosleep(&(struct timespec){.tv_nsec = (long)(random_next(&trial->random) % LONGEST_START)}, NULL);
+    board_count(trial->board, SUPERVISOR, TALLY_recovery_kills);
+    return kill_daemon(trial);
+}
+
+int fault_kill_daemon(struct trial *trial)
+{
+    int error = kill_daemon(trial);
+    while (!error && random_next(&trial->random) % 3 == 0)
+        error = kill_while_starting(trial);
+    return error ? error : start_again(trial);
+}
+
+static int stop_daemon(struct trial *trial)
+{
+    int error = daemon_terminate(trial->daemon);
+    return error ? error : crew_work(&trial->crew, LONGEST_ABSENCE);
+}
+
+int fault_restart(struct trial *trial)
+{
+    board_count(trial->board, SUPERVISOR, TALLY_restarts);
+    int error = stop_daemon(trial);
+    return error ? error : start_again(trial);
+}
+
+int fault_upgrade(struct trial *trial)
+{
+    board_count(trial->board, SUPERVISOR, TALLY_upgrades);
+    return daemon_upgrade(trial->daemon);
+}
+
+/* The clients outlive the daemon for a moment, as they may when a host shuts down. Only flash is kept. */
+int fault_reboot(struct trial *trial)
+{
+    struct board *board = trial->board;
+    board_count(board, SUPERVISOR, TALLY_reboots);
+    board->rebooting = true;
+    int error = stop_daemon(trial);
+    if (error)
+        return error;
+    crew_dismiss(&trial->crew);
+    daemon_lose_memory(trial->daemon);
+    for (unsigned key = 0; key < ELECTION_KEYS; key++)
+        board->elected_at[key] = 0;
+    board->rebooting = false;
+    error = start_again(trial);
+    return error ? error : trial_prepare_cache(trial);
+}

@@ -1,0 +1,29 @@
+/* One run of the checker, and what its supervisor does to the daemon. */
+#ifndef HCBENCH_VERIFY_TRIAL_H
+#define HCBENCH_VERIFY_TRIAL_H
+
+#include "tools/hcbench/harness/daemon.h"
+#include "tools/hcbench/verify/crew.h"
+
+struct trial {
+    struct board *board;
+    struct daemon *daemon;
+    struct crew crew;
+    struct random random;
+    uint64_t attachments; /* the daemon's count at the last audit */
+};
+
+/* All these fail with -EILSEQ on a violation, with -EINTR, or having complained. */
+
+/* faults.c. Each begins and ends with a daemon that serves. */
+int fault_kill_daemon(struct trial *trial);
+int fault_restart(struct trial *trial);
+int fault_upgrade(struct trial *trial);
+int fault_reboot(struct trial *trial);
+
+/* audit.c */
+int trial_prepare_cache(struct trial *trial); /* after a start without shared memory */
+int trial_audit(struct trial *trial);
+int trial_audit_leaks(struct trial *trial); /* once the clients are gone */
+
+#endif

@@ -1,0 +1,42 @@
+/* Keys and values. A value names the write that made it, and its size and every byte follow from that. */
+#ifndef HCBENCH_VERIFY_VALUES_H
+#define HCBENCH_VERIFY_VALUES_H
+
+#include "client/hcclient.h"
+#include "tools/hcbench/verify/board.h"
+
+#define SMALLEST_VALUE sizeof(uint64_t)
+
+/* A version is a lane and the number of its write to the key. 0 is none. */
+static inline uint64_t version_of(unsigned lane, uint64_t number)
+{
+    return number * MAX_LANES + lane;
+}
+
+static inline unsigned version_lane(uint64_t version)
+{
+    return version % MAX_LANES;
+}
+
+static inline uint64_t version_number(uint64_t version)
+{
+    return version / MAX_LANES;
+}
+
+struct key_name {
+    size_t size;
+    char text[HC_MAX_KEY_SIZE + 1];
+};
+
+void key_name(uint32_t key, struct key_name *out);
+
+size_t value_size(const struct board *board, uint32_t key, uint64_t version);
+void value_compose(uint32_t key, uint64_t version, void *data, size_t size);
+
+/* What a value of at least SMALLEST_VALUE bytes claims to be. Another key's gives a wild number. */
+uint64_t value_version(uint32_t key, const void *data);
+
+bool value_is_intact(const struct board *board, uint32_t key, uint64_t version, const void *data,
+                     size_t size);
+
+#endif
