@@ -117,6 +117,19 @@ static void run_leaves_alone_the_device_that_a_config_names(void **state)
     assert_int_equal(access(device.text, F_OK), -1);
 }
 
+static void a_scale_below_the_smallest_cache_runs_and_says_so(void **state)
+{
+    struct path config = folder_write_text(
+        *state, "config.json",
+        "{\"cache_config\": {\"cacheSizeMB\": 100, \"nvmCacheSizeMB\": 400}, \"test_config\": {\"numKeys\": "
+        "50000,"
+        " \"numOps\": 50000, \"getRatio\": 1, \"valSizeRange\": [100], \"valSizeRangeProbability\": [1]}}");
+    struct result result = launch(*state, WORDS("run", config.text, "--scale", "0.01"));
+    assert_int_equal(result.status, 0);
+    assert_contains(result.errors, "cacheSizeMB is below hcd's minimum; using 4.0 MiB");
+    assert_contains(result.errors, "nvmCacheSizeMB is below hcd's minimum; using 16 MiB");
+}
+
 static void compare_reports_every_measure(void **state)
 {
     json_t *report =
@@ -213,6 +226,7 @@ int main(int argc, char **argv)
         FOLDER_TEST(a_wrong_value_in_a_running_daemon_exits_1),
         FOLDER_TEST(run_does_exactly_the_operations_asked_for),
         FOLDER_TEST(run_leaves_alone_the_device_that_a_config_names),
+        FOLDER_TEST(a_scale_below_the_smallest_cache_runs_and_says_so),
         FOLDER_TEST(compare_reports_every_measure),
         FOLDER_TEST(survive_reports_every_figure),
         FOLDER_TEST(survive_fails_if_items_are_lost),

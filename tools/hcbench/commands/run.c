@@ -11,6 +11,8 @@
 
 #define DEFAULT_PROCESSES 2
 #define DEFAULT_OPERATIONS 10000000
+#define LEAST_MEMORY (UINT64_C(4) << 20) /* that hcd takes */
+#define LEAST_FLASH (UINT64_C(16) << 20)
 #define UNSET (-1.0)
 
 struct run {
@@ -121,12 +123,19 @@ static uint64_t processes_for(uint64_t threads)
 }
 
 /* The command line wins over the configuration, and a running daemon over both. */
-static void adopt_cache_setting(struct run *run, const char *name, uint64_t configured, uint64_t *option)
+static void adopt_cache_setting(struct run *run, const char *name, uint64_t configured, uint64_t least,
+                                uint64_t *option)
 {
-    if (configured && (*option || run->daemon.socket_path))
+    if (!configured)
+        return;
+    if (*option || run->daemon.socket_path) {
         json_array_append_new(run->config.ignored, json_string(name));
-    else if (configured)
-        *option = configured;
+        return;
+    }
+    *option = configured < least ? least : configured;
+    if (configured < least)
+        complain(0, "at this scale %s is below hcd's minimum; using %s, which raises the hit ratio", name,
+                 show_size(least).text);
 }
 
 static int describe_config(struct run *run)
@@ -140,8 +149,8 @@ static int describe_config(struct run *run)
     if (!run->operations && !run->duration)
         run->operations = config->operations;
 
-    adopt_cache_setting(run, "cacheSizeMB", config->memory, &run->daemon.memory);
-    adopt_cache_setting(run, "nvmCacheSizeMB", config->flash_size, &run->daemon.flash_size);
+    adopt_cache_setting(run, "cacheSizeMB", config->memory, LEAST_MEMORY, &run->daemon.memory);
+    adopt_cache_setting(run, "nvmCacheSizeMB", config->flash_size, LEAST_FLASH, &run->daemon.flash_size);
     if (config->policy && (run->daemon.policy || run->daemon.socket_path))
         json_array_append_new(config->ignored, json_string("allocator"));
     else if (config->policy)
