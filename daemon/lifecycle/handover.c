@@ -22,6 +22,7 @@ enum check_field {
     CHECK_LAYOUT,
     CHECK_PLACE,
     CHECK_FLASH,
+    CHECK_LEDGER,
     CHECK_FIELDS
 };
 enum take_field {
@@ -84,6 +85,7 @@ static void describe(const struct options *options, uint64_t *fields)
 {
     fields[CHECK_VERSION] = HANDOVER_VERSION;
     fields[CHECK_LAYOUT] = LAYOUT_VERSION;
+    fields[CHECK_LEDGER] = LEDGER_VERSION;
     fields[CHECK_PLACE] =
         hash_text(options->name, hash_text(options->socket, hash_text(options->state_dir, 0)));
     fields[CHECK_FLASH] = hash_text(options->flash, 0);
@@ -116,6 +118,16 @@ bool handover_is_check(void)
     return read_variable("check", NULL, 0);
 }
 
+/* A hand-over leaves no token, so a successor that cannot read the shared memory would lose flash as well. */
+static bool versions_agree(const char *format, uint64_t running, uint64_t own)
+{
+    if (running != own)
+        log_error("the running daemon has %s version %" PRIu64 ", and this one has %" PRIu64
+                  "; restart instead",
+                  format, running, own);
+    return running == own;
+}
+
 int handover_check(const struct options *options, const struct plan *plan)
 {
     uint64_t running[CHECK_FIELDS] = {0};
@@ -123,12 +135,10 @@ int handover_check(const struct options *options, const struct plan *plan)
 
     read_variable("check", running, CHECK_FIELDS);
     describe(options, own);
-    if (running[CHECK_VERSION] != HANDOVER_VERSION || running[CHECK_LAYOUT] != LAYOUT_VERSION) {
-        log_error("the running daemon has hand-over version %" PRIu64 " and layout %" PRIu64
-                  ", and this one has %d and %d; restart instead",
-                  running[CHECK_VERSION], running[CHECK_LAYOUT], HANDOVER_VERSION, LAYOUT_VERSION);
+    if (!versions_agree("hand-over", running[CHECK_VERSION], own[CHECK_VERSION]) ||
+        !versions_agree("layout", running[CHECK_LAYOUT], own[CHECK_LAYOUT]) ||
+        !versions_agree("daemon segment", running[CHECK_LEDGER], own[CHECK_LEDGER]))
         return -EPROTONOSUPPORT;
-    }
     if (running[CHECK_PLACE] != own[CHECK_PLACE]) {
         log_error("name, socket and state-dir cannot change in an upgrade; restart instead");
         return -EINVAL;

@@ -7,7 +7,7 @@
  *
  * Each start and stop also raises the run number in the arena, the ledger, the beacon and the state file, in
  * that order. The last two are the witnesses: an arena is resumed only if one of them names it and neither
- * has seen a later run.
+ * has seen a later run, and its ledger is of the same run.
  */
 #ifndef DAEMON_LIFECYCLE_LIFECYCLE_H
 #define DAEMON_LIFECYCLE_LIFECYCLE_H

@@ -93,35 +93,61 @@ static int write_file(struct cache *cache, const char *path, uint64_t token)
     return error;
 }
 
-/* Whatever is not a snapshot may be someone's data, put there by a slip in the configuration. */
-static void set_stranger_aside(const char *path)
+static bool is_snapshot(const char *path)
 {
     struct dump_reader reader = {.file = fopen(path, "re")};
     struct dump_record first;
 
     if (!reader.file)
-        return;
-    if ((dump_read(&reader, &first) < 0 || first.header.token == 0) &&
-        rename(path, with_suffix(path, ".old").text) == 0)
-        log_warning("%s was not a snapshot, and is now %s.old", path, path);
+        return false;
+
+    bool result = dump_read(&reader, &first) == 0 && first.header.token != 0;
+
     dump_reader_free(&reader);
     (void)fclose(reader.file);
+    return result;
 }
 
-static int put_in_place(const char *temporary, const char *path)
+static int sync_folder_of(const char *path)
 {
     struct path copy = with_suffix(path, "");
-
-    set_stranger_aside(path);
-    if (rename(temporary, path) < 0)
-        return -errno;
-
     int folder = open(dirname(copy.text), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     int error = folder < 0 || fsync(folder) < 0 ? -errno : 0;
 
     if (folder >= 0)
         close(folder);
     return error;
+}
+
+/* Whatever is not a snapshot may be someone's data, put there by a slip in the configuration. */
+static int set_stranger_aside(const char *path)
+{
+    if (is_snapshot(path))
+        return 0;
+    if (rename(path, with_suffix(path, ".old").text) < 0)
+        return errno == ENOENT ? 0 : -errno;
+    log_warning("%s was not a snapshot, and is now %s.old", path, path);
+    return 0;
+}
+
+static int put_in_place(const char *temporary, const char *path)
+{
+    int error = set_stranger_aside(path);
+
+    if (error < 0)
+        return error;
+    return rename(temporary, path) < 0 ? -errno : sync_folder_of(path);
+}
+
+void snapshot_remove(const char *path)
+{
+    if (!is_snapshot(path))
+        return;
+
+    int error = unlink(path) < 0 ? -errno : sync_folder_of(path);
+
+    if (error < 0)
+        log_warning("cannot remove the used snapshot %s: %s", path, strerror(-error));
 }
 
 int snapshot_save(struct cache *cache, const char *path, uint64_t token)

@@ -14,4 +14,10 @@ int snapshot_save(struct cache *cache, const char *path, uint64_t token);
 /* Fills a new arena with as much of the snapshot as is whole, if it carries the token. */
 void snapshot_load(struct cache *cache, const char *path, uint64_t token);
 
+/*
+ * Before the first write, so that an old copy of the state file finds nothing to vouch for. A file that is
+ * not a snapshot stays.
+ */
+void snapshot_remove(const char *path);
+
 #endif

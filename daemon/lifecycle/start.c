@@ -110,20 +110,27 @@ static void log_pool_problem(const char *name, const char *reason)
     log_warning("pool %s: %s", name, reason);
 }
 
-/* Pools that shrink go first, to leave room for the others. */
-static void apply_configured_pools(struct cache *cache, const struct plan *plan)
+static void apply_pools(struct cache *cache, const struct plan *plan, bool shrinking)
 {
     char reason[POOL_REASON_SIZE];
 
-    for (unsigned i = 0; i < 2 * plan->pool_count; i++) {
-        const struct pool_definition *wanted = &plan->pools[i % plan->pool_count];
+    for (unsigned i = 0; i < plan->pool_count; i++) {
+        const struct pool_definition *wanted = &plan->pools[i];
         struct pool *pool = pool_by_name(cache, wanted->name);
-        bool shrinks = pool && wanted->size <= pool->definition.size;
 
-        if (shrinks == (i < plan->pool_count) && (pool ? pool_redefine(cache, pool, wanted, reason)
-                                                       : pool_add(cache, wanted, ANY_POOL_ID, reason)) < 0)
+        if (shrinking != (pool && wanted->size <= pool->definition.size))
+            continue;
+        if ((pool ? pool_redefine(cache, pool, wanted, reason)
+                  : pool_add(cache, wanted, ANY_POOL_ID, reason)) < 0)
             log_pool_problem(wanted->name, reason);
     }
+}
+
+/* Pools that shrink go first, to leave room for the others. */
+static void apply_configured_pools(struct cache *cache, const struct plan *plan)
+{
+    apply_pools(cache, plan, true);
+    apply_pools(cache, plan, false);
 }
 
 /* Pools keep their ids, which clients and flash records hold. */
@@ -252,11 +259,11 @@ static int start_from(struct cache *cache, struct start *start)
     const char *problem = arena_find(cache);
 
     if (!problem)
-        start->all_clients_known = registry_open(&cache->registry, cache->instance, &cache->ledger) == 0;
-    if (!problem)
         problem = heritage_objection(&start->heritage, cache);
     if (problem)
         return start_cold(cache, start, problem);
+    /* Only now: a ledger that is not provably current may lack a client, whose pins would go unseen. */
+    start->all_clients_known = registry_open(&cache->registry, cache->instance, &cache->ledger) == 0;
     heritage_adopt(&start->heritage, cache);
     if (start->all_clients_known && fits_plan(cache, start->plan))
         return resume(cache, start);
@@ -290,6 +297,8 @@ int lifecycle_start(struct cache *cache, const struct instance *instance, const 
         cache_close(cache);
         return error;
     }
+    if (instance->options->snapshot)
+        snapshot_remove(instance->options->snapshot);
     registry_unlink_strays(&cache->registry);
     atomic_store(&instance->beacon->arena_id, cache->arena.id);
     crash_point("beacon-set");

@@ -1,6 +1,7 @@
 #include "daemon/lifecycle/lifecycle.h"
 
 #include <errno.h>
+#include <sys/stat.h>
 
 #include "daemon/clients/reports.h"
 #include "daemon/dram/demand.h"
@@ -93,10 +94,21 @@ static int save(struct cache *cache, const struct instance *instance, uint64_t t
     return error < 0 ? error : snapshot_error;
 }
 
+static bool arena_is_unlinked(const struct cache *cache)
+{
+    struct stat status;
+
+    return fstat(cache->arena_descriptor, &status) == 0 && status.st_nlink == 0;
+}
+
 int lifecycle_stop(struct cache *cache, const struct instance *instance, enum stop_kind kind)
 {
     int error = 0;
 
+    /* A successor finds the arena by its name. Failing that, a token at least saves flash and the snapshot.
+     */
+    if (kind == STOP_HAND_OVER && arena_is_unlinked(cache))
+        kind = STOP_KEEP;
     if (cache->flash)
         fetch_abandon_all(cache);
     demands_cancel_all(cache);
@@ -110,7 +122,8 @@ int lifecycle_stop(struct cache *cache, const struct instance *instance, enum st
         error = save(cache, instance, kind == STOP_HAND_OVER ? 0 : host_random_id());
     if (cache_is_damaged(cache))
         log_error("the arena is damaged: %s. Nothing in DRAM or on flash is kept.", cache->damage);
-    if (kind == STOP_DROP || cache_is_damaged(cache))
+    /* No successor could end an unlinked arena, and the beacon may not last until there is one. */
+    if (kind == STOP_DROP || cache_is_damaged(cache) || arena_is_unlinked(cache))
         give_up(cache, instance);
     cache_close(cache);
     if (kind == STOP_DROP)

@@ -150,7 +150,7 @@ static bool is_listening(const struct testbed *bed)
     return peer.pid == bed->pid;
 }
 
-bool testbed_try_start(struct testbed *bed, int *status)
+void testbed_launch(struct testbed *bed)
 {
     const char *command[TESTBED_MAX_ARGUMENTS] = {bed->program, "--name",      bed->name,     "--socket",
                                                   bed->socket,  "--state-dir", bed->state_dir};
@@ -169,6 +169,16 @@ bool testbed_try_start(struct testbed *bed, int *status)
         become(command, log);
     }
     assert_true(bed->pid > 0);
+}
+
+bool testbed_try_start(struct testbed *bed, int *status)
+{
+    testbed_launch(bed);
+    return testbed_await_serving(bed, status);
+}
+
+bool testbed_await_serving(struct testbed *bed, int *status)
+{
     for (unsigned step = 0; !is_listening(bed); step++) {
         if (waitpid(bed->pid, status, WNOHANG) == bed->pid) {
             bed->pid = 0;

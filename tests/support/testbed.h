@@ -44,6 +44,9 @@ void testbed_configure_with(struct testbed *bed, const char *const *arguments);
  * NULL. */
 bool testbed_try_start(struct testbed *bed, int *status);
 void testbed_start(struct testbed *bed);
+/* The two halves of testbed_try_start(). */
+void testbed_launch(struct testbed *bed);
+bool testbed_await_serving(struct testbed *bed, int *status);
 /* Sends the signal (0 for none), waits, and returns the wait status. */
 int testbed_signal_and_wait(struct testbed *bed, int signal);
 /* SIGTERM; the daemon must exit with 0. */
