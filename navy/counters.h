@@ -8,8 +8,10 @@
     X(BUFFER_HITS, "buffer_hits")                       \
     X(MISSES, "misses")                                 \
     X(FALSE_POSITIVES, "index_false_positives")         \
+    X(FILTER_FALSE_POSITIVES, "filter_false_positives") \
     X(INSERTS, "inserts")                               \
     X(INSERTS_DEFERRED, "inserts_deferred")             \
+    X(REINSERTIONS, "reinsertions")                     \
     X(BYTES_ADMITTED, "bytes_admitted")                 \
     X(BYTES_WRITTEN, "bytes_written")                   \
     X(BYTES_READ, "bytes_read")                         \

@@ -22,6 +22,8 @@
 #define NAVY_MAX_SIZE (UINT64_C(64) << 40)
 #define NAVY_MAX_FILTERS 4
 #define NAVY_MAX_STRIPES 16
+#define NAVY_MAX_SEGMENTS 8
+#define NAVY_MAX_REINSERTION_HITS 7
 #define NAVY_REASON_SIZE 512
 
 struct navy;

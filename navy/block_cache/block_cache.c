@@ -63,8 +63,12 @@ static void close_cache(struct engine *engine)
 
     writer_stop(cache);
     reader_stop(cache);
+    surveyor_stop(cache);
+    survey_free_all(&cache->scans);
+    survey_free(cache->evacuation.survey);
     regions_detach(&cache->regions);
-    free(cache->reclaimer.condemned);
+    free(cache->reclaimer.fates);
+    free(cache->reclaimer.victims);
     free(cache);
 }
 
@@ -77,11 +81,14 @@ static int attach(struct block_cache *cache)
     if (error < 0)
         return error;
     block_index_attach(&cache->index, &cache->geometry, setup->state, setup->filters[0], setup->host);
-    cache->reclaimer.condemned = calloc(cache->geometry.region_count, sizeof(bool));
-    if (!cache->reclaimer.condemned)
+    cache->reclaimer.fates = calloc(cache->geometry.region_count, sizeof(uint8_t));
+    cache->reclaimer.victims = calloc(cache->geometry.region_count, sizeof(uint32_t));
+    if (!cache->reclaimer.fates || !cache->reclaimer.victims)
         return -ENOMEM;
-    error = regions_attach(&cache->regions, &cache->geometry, table_in(setup->state, &cache->geometry));
-    return error < 0 ? error : writer_start(cache);
+    error = regions_attach_with(&cache->regions, &cache->geometry, table_in(setup->state, &cache->geometry),
+                                setup->config->eviction, setup->config->segment_count);
+    evacuation_init(cache);
+    return error;
 }
 
 static int open_cache(const struct engine_setup *setup, struct engine **out)
@@ -95,9 +102,16 @@ static int open_cache(const struct engine_setup *setup, struct engine **out)
     TAILQ_INIT(&cache->writer.buffers);
     TAILQ_INIT(&cache->reader.waiting);
     TAILQ_INIT(&cache->reader.in_flight);
+    TAILQ_INIT(&cache->surveyor.waiting);
+    TAILQ_INIT(&cache->surveyor.running);
+    TAILQ_INIT(&cache->scans);
 
     int error = attach(cache);
 
+    if (error == 0)
+        error = writer_start(cache);
+    if (error == 0)
+        error = surveyor_start(cache);
     if (error < 0)
         close_cache(&cache->engine);
     else
@@ -130,12 +144,20 @@ static bool poll_cache(struct engine *engine, bool draining)
     /* Callbacks come first, so that what they ask for starts in this poll too. */
     writer_release(cache);
     reader_advance(cache);
+
+    bool surveying = surveyor_advance(cache);
+    bool scanning = scan_advance(cache);
+
     writer_advance(cache, draining || failed);
-    if (!draining)
+    if (!draining) {
         reclaim_advance(cache);
+        /* Reinsertion may have closed a buffer, and be waiting for it. */
+        if (cache->evacuation.survey)
+            writer_advance(cache, failed);
+    }
     if (failed)
         block_cache_made_room(cache);
-    return !TAILQ_EMPTY(&cache->writer.buffers) ||
+    return surveying || scanning || !TAILQ_EMPTY(&cache->writer.buffers) ||
            cache->reader.waiting_count + cache->reader.reads_in_flight > 0;
 }
 
@@ -171,12 +193,18 @@ static int lookup(struct engine *engine, uint64_t hash, const void *key, size_t 
     return reader_lookup(cache_of(engine), hash, key, key_size, found, context);
 }
 
+static int extract(struct engine *engine, uint64_t hash, const void *key, size_t key_size,
+                   navy_found_callback *found, void *context)
+{
+    return reader_extract(cache_of(engine), hash, key, key_size, found, context);
+}
+
 static int scan(struct engine *engine, uint64_t cursor, uint64_t end_cursor,
                 const struct navy_scan_callbacks *callbacks, void *context)
 {
     struct block_cache *cache = cache_of(engine);
 
-    return reader_scan(cache, cursor - cache->setup.plan->device_offset, end_cursor, callbacks, context);
+    return scan_begin(cache, cursor - cache->setup.plan->device_offset, end_cursor, callbacks, context);
 }
 
 static uint64_t items(const struct engine *engine)
@@ -184,10 +212,18 @@ static uint64_t items(const struct engine *engine)
     return cache_of(engine)->index.state->count;
 }
 
+static bool has_room(const struct engine *engine)
+{
+    return !cache_of(engine)->regions.table->has_evicted;
+}
+
 static void stats(const struct engine *engine, const struct navy_stats_visitor *visitor, void *context)
 {
+    static const char *const policies[] = {
+        [NAVY_EVICT_FIFO] = "fifo", [NAVY_EVICT_LRU] = "lru", [NAVY_EVICT_SEGMENTED_FIFO] = "segmented_fifo"};
     const struct block_cache *cache = cache_of(engine);
 
+    visitor->text(context, "block_cache.eviction", policies[cache->regions.policy]);
     visitor->number(context, "block_cache.index_items", cache->geometry.item_capacity);
     visitor->number(context, "block_cache.region_size", cache->geometry.region_size);
     visitor->number(context, "block_cache.regions", cache->regions.count);
@@ -207,7 +243,9 @@ const struct engine_class block_cache_class = {
     .invalidate = invalidate,
     .insert = insert,
     .lookup = lookup,
+    .extract = extract,
     .scan = scan,
     .items = items,
+    .has_room = has_room,
     .stats = stats,
 };

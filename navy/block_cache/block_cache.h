@@ -2,9 +2,14 @@
 #ifndef NAVY_BLOCK_CACHE_BLOCK_CACHE_H
 #define NAVY_BLOCK_CACHE_BLOCK_CACHE_H
 
+#include <errno.h>
+
 #include "navy/block_cache/index.h"
 #include "navy/block_cache/regions.h"
+#include "navy/block_cache/survey.h"
 #include "navy/engine.h"
+
+#define BUCKETS_PER_POLL 2048 /* of a pass over the index */
 
 struct writer {
     TAILQ_HEAD(, write_buffer) buffers; /* oldest first, until written */
@@ -20,12 +25,30 @@ struct reader {
     uint64_t bytes_in_flight;
 };
 
+enum region_fate {
+    REGION_SPARED,
+    REGION_CONDEMNED,
+    REGION_EVACUATED, /* or being so */
+};
+
 struct reclaimer {
-    bool *condemned; /* for each region */
+    uint8_t *fates;    /* for each region */
+    uint32_t *victims; /* this batch */
+    uint32_t victim_count;
     bool sweeping;
-    bool region_wanted; /* an insert found none free */
+    bool region_wanted; /* an insert found too little room */
     uint64_t next_bucket;
     enum navy_counter cause;
+    enum navy_counter
+        sweep_cause; /* the same, unless an evacuation has left records that it could not read */
+};
+
+struct evacuation {
+    bool reading;
+    struct survey *survey; /* once it has been read */
+    uint32_t next_record;
+    uint64_t reserve;   /* bytes of the device that inserts leave for reinsertion */
+    uint64_t allowance; /* bytes that may be reinserted */
 };
 
 struct block_cache {
@@ -36,7 +59,10 @@ struct block_cache {
     struct regions regions;
     struct writer writer;
     struct reader reader;
+    struct surveyor surveyor;
+    struct survey_list scans; /* surveyed, and not yet done */
     struct reclaimer reclaimer;
+    struct evacuation evacuation;
     bool insert_deferred; /* the owner got -EAGAIN, and is owed a wake-up */
 };
 
@@ -62,12 +88,49 @@ static inline void block_cache_drop(struct block_cache *cache, uint64_t hash, ui
         block_cache_count(cache, why, 1);
 }
 
+/* The counter for records that a read did not deliver. */
+static inline enum navy_counter block_cache_loss(int error)
+{
+    return error == -EBADMSG ? NAVY_LOST_CORRUPT : NAVY_LOST_READ_ERROR;
+}
+
+static inline bool block_cache_has_expired(const struct block_cache *cache, const struct navy_record *record)
+{
+    const struct navy_host *host = cache->setup.host;
+
+    return record->expiry != 0 && host->now(host->context) >= record->expiry;
+}
+
+/* Tells an owner who watches of a record that is about to be dropped. False if it must stay for now. */
+static inline bool block_cache_announce(const struct block_cache *cache, const struct navy_record *record,
+                                        enum navy_departure why, bool can_wait)
+{
+    const struct navy_host *host = cache->setup.host;
+
+    return !cache->setup.switches->watch_departures || !host->departed ||
+           host->departed(host->context, record, why, can_wait);
+}
+
+/* Is the device in service, and the region still in this use? */
+static inline bool block_cache_region_is(const struct block_cache *cache, uint32_t region, uint64_t sequence)
+{
+    return !cache->setup.io->failed && sequence != 0 &&
+           region_at(&cache->regions, region)->sequence == sequence;
+}
+
+static inline uint64_t block_cache_written_end(const struct block_cache *cache, uint32_t region)
+{
+    return region * cache->geometry.region_size + region_at(&cache->regions, region)->written;
+}
+
 typedef void buffered_record_visitor(void *context, const struct navy_record *record, uint64_t address);
 
 int writer_start(struct block_cache *cache);
 void writer_stop(struct block_cache *cache);
 int writer_append(struct block_cache *cache, const struct navy_record *record,
                   navy_released_callback *released, uint64_t cookie);
+/* Moves a record whose bytes are in `source`. -EAGAIN: the buffers are full. -ENOSPC: the device is. */
+int writer_reinsert(struct block_cache *cache, const struct navy_record *record, struct navy_buffer *source);
 /* Adds nothing more to the open region. */
 void writer_close_region(struct block_cache *cache);
 /* Has the region bytes that are still to be written? */
@@ -85,11 +148,26 @@ void writer_visit(const struct block_cache *cache, uint32_t region, buffered_rec
 void reader_stop(struct block_cache *cache);
 int reader_lookup(struct block_cache *cache, uint64_t hash, const void *key, size_t key_size,
                   navy_found_callback *found, void *context);
-int reader_scan(struct block_cache *cache, uint64_t address, uint64_t end_cursor,
-                const struct navy_scan_callbacks *callbacks, void *context);
+int reader_extract(struct block_cache *cache, uint64_t hash, const void *key, size_t key_size,
+                   navy_found_callback *found, void *context);
+/* Is an extracted record still to be read from a condemned region? */
+bool reader_needs_victims(const struct block_cache *cache);
 /* Starts the reads that wait, and answers those that need no I/O. */
 void reader_advance(struct block_cache *cache);
 
+int scan_begin(struct block_cache *cache, uint64_t address, uint64_t end_cursor,
+               const struct navy_scan_callbacks *callbacks, void *context);
+/* Works on the scans that have been surveyed. Returns whether any is left. */
+bool scan_advance(struct block_cache *cache);
+
+void evacuation_init(struct block_cache *cache);
+/* Adds to what may be reinserted. */
+void evacuation_earn(struct block_cache *cache, uint32_t victim);
+/* Does a bounded amount of work on the victims. Returns whether there is more. */
+bool evacuation_advance(struct block_cache *cache);
+
+/* How many regions are evicted at a time for room. */
+uint32_t reclaim_batch_size(const struct block_cache *cache);
 /* Must inserts wait for the index to be thinned out? */
 bool reclaim_index_is_full(const struct block_cache *cache);
 /* Does a bounded amount of eviction, and asks for another poll if there is more. */

@@ -1,7 +1,7 @@
 /*
  * An entry is one 64-bit word, so every change is one store and a kill cannot tear it. From the low end:
  *
- *     probe (4 bits) | sector code (6) | fingerprint | address, in units of the record alignment
+ *     probe (4 bits) | sector code (6) | hits (3) | fingerprint | address, in units of the record alignment
  *
  * A hash has a home bucket. If that is full, the entry goes to the first of 15 others with room, each at a
  * fixed distance, and records which: so its home can be told from where it lies, and entries never move. At
@@ -13,6 +13,7 @@
  */
 #include "navy/block_cache/index.h"
 
+#include <assert.h>
 #include <errno.h>
 #include <sys/param.h>
 
@@ -21,8 +22,12 @@
 #define PROBE_MASK UINT64_C(15)
 #define CODE_SHIFT 4
 #define CODE_MASK UINT64_C(63)
-#define FINGERPRINT_SHIFT 10
+#define HITS_SHIFT 10
+#define HITS_MASK UINT64_C(7)
+#define FINGERPRINT_SHIFT 13
 #define EXACT_SECTORS 24
+
+static_assert(NAVY_MAX_REINSERTION_HITS == HITS_MASK, "an entry counts that far");
 
 static uint64_t load(const _Atomic uint64_t *word)
 {
@@ -158,6 +163,21 @@ bool block_index_points_at(const struct block_index *index, uint64_t hash, uint6
     const _Atomic uint64_t *slot = find_slot(index, hash);
 
     return slot && address_of(index, load(slot)) == address;
+}
+
+void block_index_count_hit(struct block_index *index, uint64_t hash)
+{
+    _Atomic uint64_t *slot = find_slot(index, hash);
+
+    if (slot && (load(slot) >> HITS_SHIFT & HITS_MASK) < HITS_MASK)
+        store(slot, load(slot) + (UINT64_C(1) << HITS_SHIFT));
+}
+
+unsigned block_index_hits(const struct block_index *index, uint64_t hash)
+{
+    const _Atomic uint64_t *slot = find_slot(index, hash);
+
+    return slot ? (unsigned)(load(slot) >> HITS_SHIFT & HITS_MASK) : 0;
 }
 
 static uint64_t bits_of(const struct block_index *index, uint64_t entry, uint32_t *word)

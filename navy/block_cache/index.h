@@ -9,7 +9,7 @@
 #define BUCKET_SLOTS 16
 #define MAX_PROBES 16
 #define FILTER_BLOCK_WORDS 2
-#define ENTRY_SHARED_BITS 54 /* between the fingerprint and the address */
+#define ENTRY_SHARED_BITS 51 /* between the fingerprint and the address */
 
 /* Where a record is, from the start of the engine's range. `size` is rounded up when it comes from the index.
  */
@@ -46,6 +46,9 @@ bool block_index_find(const struct block_index *index, uint64_t hash, struct ext
 bool block_index_points_at(const struct block_index *index, uint64_t hash, uint64_t address);
 /* Returns 1 if it replaced an entry, 0 if not, or -EOVERFLOW if all of the hash's buckets are full. */
 int block_index_put(struct block_index *index, uint64_t hash, struct extent extent);
+/* Counts up to NAVY_MAX_REINSERTION_HITS. A put starts again from 0. */
+void block_index_count_hit(struct block_index *index, uint64_t hash);
+unsigned block_index_hits(const struct block_index *index, uint64_t hash);
 /* Returns whether there was an entry. */
 bool block_index_remove(struct block_index *index, uint64_t hash);
 

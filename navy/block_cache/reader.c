@@ -1,7 +1,7 @@
 /*
- * Lookups and scans. Both wait in one queue until the next poll, which starts them as a batch. Nothing holds
- * a region back for a read: whatever arrives counts only if its checksum fits the region's current sequence
- * and the index still points at it.
+ * Lookups and extractions. Both wait in one queue until the next poll, which starts them as a batch. Nothing
+ * holds a region back for a lookup: whatever arrives counts only if its checksum fits the region's current
+ * sequence and the index still points at it. An extraction has no entry any more, so its region waits for it.
  */
 #include <errno.h>
 #include <stdlib.h>
@@ -18,98 +18,24 @@
 struct read {
     TAILQ_ENTRY(read) link;
     struct block_cache *cache;
-    void (*start)(struct read *read);
-    void (*finish)(struct read *read, int error);
+    bool extracting;
     struct extent extent; /* what is wanted */
     uint32_t region;
     uint64_t sequence;
     struct navy_buffer *buffer;
     uint64_t buffer_address; /* what is read: the extent, widened to suit the device */
     uint32_t buffer_size;
-    void *context;
-
-    struct navy_scan_callbacks scan;
-    uint64_t end_cursor;
-
     navy_found_callback *found;
+    void *context;
     uint64_t hash;
     uint32_t key_size;
     uint8_t key[];
 };
 
-static struct read *enqueue(struct block_cache *cache, struct extent extent, size_t key_size, void *context)
-{
-    struct read *read = malloc(sizeof(*read) + key_size);
-
-    if (!read)
-        return NULL;
-    *read =
-        (struct read){.cache = cache, .extent = extent, .context = context, .key_size = (uint32_t)key_size};
-    read->region = (uint32_t)(extent.address / cache->geometry.region_size);
-    read->sequence = region_at(&cache->regions, read->region)->sequence;
-    TAILQ_INSERT_TAIL(&cache->reader.waiting, read, link);
-    cache->reader.waiting_count++;
-    return read;
-}
-
 static void destroy(struct read *read)
 {
     buffer_put(&read->cache->setup.io->buffers, read->buffer);
     free(read);
-}
-
-static void read_finished(void *context, int error)
-{
-    struct read *read = context;
-    struct reader *reader = &read->cache->reader;
-
-    TAILQ_REMOVE(&reader->in_flight, read, link);
-    reader->reads_in_flight--;
-    reader->bytes_in_flight -= read->buffer_size;
-    if (error == 0)
-        block_cache_count(read->cache, NAVY_BYTES_READ, read->buffer_size);
-    read->finish(read, error);
-}
-
-static uint64_t region_start(const struct read *read)
-{
-    return read->region * read->cache->geometry.region_size;
-}
-
-static uint64_t written_end(const struct read *read)
-{
-    return region_start(read) + region_at(&read->cache->regions, read->region)->written;
-}
-
-/* The extent must start in the written part of its region. */
-static void read_from_device(struct read *read)
-{
-    struct block_cache *cache = read->cache;
-    struct io *io = cache->setup.io;
-    uint64_t end = round_up(read->extent.address + read->extent.size, io->device->read_alignment);
-
-    read->buffer_address = round_down(read->extent.address, io->device->read_alignment);
-    read->buffer_size = (uint32_t)(MIN(end, written_end(read)) - read->buffer_address);
-    read->buffer = buffer_get(&io->buffers, read->buffer_size);
-
-    uint64_t offset = cache->setup.plan->device_offset + read->buffer_address;
-    int error = read->buffer
-                    ? io_submit(io, DEVICE_READ, read->buffer, offset, read->buffer_size, read_finished, read)
-                    : -ENOMEM;
-
-    if (error < 0) {
-        read->finish(read, error);
-        return;
-    }
-    TAILQ_INSERT_TAIL(&cache->reader.in_flight, read, link);
-    cache->reader.reads_in_flight++;
-    cache->reader.bytes_in_flight += read->buffer_size;
-}
-
-static bool region_is_unchanged(const struct read *read)
-{
-    return !read->cache->setup.io->failed && read->sequence != 0 &&
-           region_at(&read->cache->regions, read->region)->sequence == read->sequence;
 }
 
 static bool parse_at(const struct read *read, uint64_t address, struct navy_record *out)
@@ -124,16 +50,9 @@ static bool parse_at(const struct read *read, uint64_t address, struct navy_reco
     return true;
 }
 
-static bool has_expired(const struct block_cache *cache, const struct navy_record *record)
-{
-    const struct navy_host *host = cache->setup.host;
-
-    return record->expiry != 0 && host->now(host->context) >= record->expiry;
-}
-
 static void miss(struct read *read)
 {
-    block_cache_count(read->cache, NAVY_MISSES, 1);
+    block_cache_count(read->cache, NAVY_MISSES, !read->extracting);
     read->found(read->context, NULL, NULL);
     destroy(read);
 }
@@ -144,21 +63,32 @@ static void drop_and_miss(struct read *read, enum navy_counter why)
     miss(read);
 }
 
+static void count_hit(const struct read *read, bool from_memory)
+{
+    struct block_cache *cache = read->cache;
+
+    block_cache_count(cache, NAVY_HITS, 1);
+    block_cache_count(cache, NAVY_BUFFER_HITS, from_memory);
+    block_index_count_hit(&cache->index, read->hash);
+    regions_count_hit(&cache->regions, read->region);
+}
+
 /* `record` lies in the read's buffer. */
 static void deliver(struct read *read, const struct navy_record *record, bool from_memory)
 {
     struct navy_buffer *buffer = read->buffer;
 
+    buffer->record = *record;
+    buffer->record.hash = read->hash;
     if (record->key_size != read->key_size || memcmp(record->key, read->key, read->key_size) != 0) {
-        block_cache_count(read->cache, NAVY_FALSE_POSITIVES, 1);
+        block_cache_count(read->cache, NAVY_FALSE_POSITIVES, !read->extracting);
         miss(read);
-    } else if (has_expired(read->cache, record)) {
+    } else if (!read->extracting && block_cache_has_expired(read->cache, record)) {
+        block_cache_announce(read->cache, &buffer->record, NAVY_DEPARTURE_EXPIRED, false);
         drop_and_miss(read, NAVY_LOST_EXPIRED);
     } else {
-        block_cache_count(read->cache, NAVY_HITS, 1);
-        block_cache_count(read->cache, NAVY_BUFFER_HITS, from_memory);
-        buffer->record = *record;
-        buffer->record.hash = read->hash;
+        if (!read->extracting)
+            count_hit(read, from_memory);
         read->found(read->context, &buffer->record, buffer);
         free(read);
     }
@@ -166,8 +96,8 @@ static void deliver(struct read *read, const struct navy_record *record, bool fr
 
 static bool lookup_is_current(const struct read *read)
 {
-    return region_is_unchanged(read) &&
-           block_index_points_at(&read->cache->index, read->hash, read->extent.address);
+    return block_cache_region_is(read->cache, read->region, read->sequence) &&
+           (read->extracting || block_index_points_at(&read->cache->index, read->hash, read->extent.address));
 }
 
 static void finish_lookup(struct read *read, int error)
@@ -182,6 +112,45 @@ static void finish_lookup(struct read *read, int error)
         drop_and_miss(read, NAVY_LOST_CORRUPT);
     else
         deliver(read, &record, false);
+}
+
+static void read_finished(void *context, int error)
+{
+    struct read *read = context;
+    struct reader *reader = &read->cache->reader;
+
+    TAILQ_REMOVE(&reader->in_flight, read, link);
+    reader->reads_in_flight--;
+    reader->bytes_in_flight -= read->buffer_size;
+    if (error == 0)
+        block_cache_count(read->cache, NAVY_BYTES_READ, read->buffer_size);
+    finish_lookup(read, error);
+}
+
+/* The extent must start in the written part of its region. */
+static void read_from_device(struct read *read)
+{
+    struct block_cache *cache = read->cache;
+    struct io *io = cache->setup.io;
+    uint64_t end = round_up(read->extent.address + read->extent.size, io->device->read_alignment);
+
+    read->buffer_address = round_down(read->extent.address, io->device->read_alignment);
+    read->buffer_size =
+        (uint32_t)(MIN(end, block_cache_written_end(cache, read->region)) - read->buffer_address);
+    read->buffer = buffer_get(&io->buffers, read->buffer_size);
+
+    uint64_t offset = cache->setup.plan->device_offset + read->buffer_address;
+    int error = read->buffer
+                    ? io_submit(io, DEVICE_READ, read->buffer, offset, read->buffer_size, read_finished, read)
+                    : -ENOMEM;
+
+    if (error < 0) {
+        finish_lookup(read, error);
+        return;
+    }
+    TAILQ_INSERT_TAIL(&cache->reader.in_flight, read, link);
+    cache->reader.reads_in_flight++;
+    cache->reader.bytes_in_flight += read->buffer_size;
 }
 
 static void deliver_copy(struct read *read, struct navy_record record)
@@ -202,7 +171,7 @@ static void start_lookup(struct read *read)
 
     if (!lookup_is_current(read))
         miss(read);
-    else if (read->extent.address < written_end(read))
+    else if (read->extent.address < block_cache_written_end(read->cache, read->region))
         read_from_device(read);
     else if (writer_find(read->cache, read->extent.address, &record))
         deliver_copy(read, record);
@@ -210,109 +179,62 @@ static void start_lookup(struct read *read)
         drop_and_miss(read, NAVY_LOST_CORRUPT);
 }
 
-int reader_lookup(struct block_cache *cache, uint64_t hash, const void *key, size_t key_size,
-                  navy_found_callback *found, void *context)
+static int enqueue(struct block_cache *cache, const struct read *request, const void *key)
 {
     struct extent extent;
 
-    if (!block_index_find(&cache->index, hash, &extent) ||
+    if (!block_index_find(&cache->index, request->hash, &extent) ||
         extent.address >= cache->geometry.region_count * cache->geometry.region_size)
         return -ENOENT;
 
-    struct read *read = enqueue(cache, extent, key_size, context);
+    struct read *read = malloc(sizeof(*read) + request->key_size);
 
     if (!read)
         return -ENOMEM;
-    read->start = start_lookup;
-    read->finish = finish_lookup;
-    read->found = found;
-    read->hash = hash;
-    if (key_size > 0)
-        memcpy(read->key, key, key_size);
+    *read = *request;
+    read->cache = cache;
+    read->extent = extent;
+    read->region = (uint32_t)(extent.address / cache->geometry.region_size);
+    read->sequence = region_at(&cache->regions, read->region)->sequence;
+    if (read->key_size > 0)
+        memcpy(read->key, key, read->key_size);
+    TAILQ_INSERT_TAIL(&cache->reader.waiting, read, link);
+    cache->reader.waiting_count++;
     return 0;
 }
 
-static void visit_if_living(void *context, const struct navy_record *record, uint64_t address)
+int reader_lookup(struct block_cache *cache, uint64_t hash, const void *key, size_t key_size,
+                  navy_found_callback *found, void *context)
 {
-    const struct read *read = context;
+    struct read request = {.found = found, .context = context, .hash = hash, .key_size = (uint32_t)key_size};
 
-    if (block_index_points_at(&read->cache->index, record->hash, address) &&
-        !has_expired(read->cache, record))
-        read->scan.visit(read->context, record);
+    return enqueue(cache, &request, key);
 }
 
-/* Where there is no record (padding, damage, a write lost to a kill), tries each place where one could start.
- */
-static void visit_read_records(struct read *read)
+int reader_extract(struct block_cache *cache, uint64_t hash, const void *key, size_t key_size,
+                   navy_found_callback *found, void *context)
 {
-    uint64_t alignment = UINT64_C(1) << read->cache->geometry.alignment_log2;
-    uint64_t address = read->extent.address;
-    struct navy_record record;
+    struct read request = {
+        .found = found, .context = context, .hash = hash, .key_size = (uint32_t)key_size, .extracting = true};
+    int error = enqueue(cache, &request, key);
 
-    while (address < read->extent.address + read->extent.size) {
-        if (!parse_at(read, address, &record)) {
-            address += alignment;
-            continue;
-        }
-        record.hash = read->cache->setup.host->hash(record.key, record.key_size);
-        visit_if_living(read, &record, address);
-        address += round_up(record_size(record.key_size, record.value_size), alignment);
-    }
+    if (block_index_remove(&cache->index, hash))
+        block_cache_count(cache, NAVY_LOST_INVALIDATED, 1);
+    return error;
 }
 
-static uint64_t cursor_after_region(const struct read *read)
+static bool extracts_from_victims(const struct read *read)
 {
-    const struct block_cache *cache = read->cache;
-
-    for (uint32_t id = read->region + 1; !cache->setup.io->failed && id < cache->regions.count; id++)
-        if (region_at(&cache->regions, id)->sequence != 0)
-            return cache->setup.plan->device_offset + id * cache->geometry.region_size;
-    return read->end_cursor;
+    for (; read; read = TAILQ_NEXT(read, link))
+        if (read->extracting && read->cache->reclaimer.fates[read->region] != REGION_SPARED)
+            return true;
+    return false;
 }
 
-static void finish_scan(struct read *read, int error)
+bool reader_needs_victims(const struct block_cache *cache)
 {
-    uint64_t end = read->extent.address + read->extent.size;
-    bool unchanged = region_is_unchanged(read);
-
-    if (unchanged && error == 0)
-        visit_read_records(read);
-
-    /* Buffers that were written during the read are no longer in memory, and make another part. */
-    bool more = unchanged && written_end(read) > end;
-
-    if (unchanged && !more)
-        writer_visit(read->cache, read->region, visit_if_living, read);
-    read->scan.done(read->context,
-                    more ? read->cache->setup.plan->device_offset + end : cursor_after_region(read));
-    destroy(read);
-}
-
-static void start_scan(struct read *read)
-{
-    if (!region_is_unchanged(read) || written_end(read) <= read->extent.address) {
-        finish_scan(read, 0);
-        return;
-    }
-    read->extent.size = (uint32_t)(written_end(read) - read->extent.address);
-    read_from_device(read);
-}
-
-int reader_scan(struct block_cache *cache, uint64_t address, uint64_t end_cursor,
-                const struct navy_scan_callbacks *callbacks, void *context)
-{
-    if (address % DEVICE_BLOCK != 0 || address >= cache->geometry.region_count * cache->geometry.region_size)
-        return -EINVAL;
-
-    struct read *read = enqueue(cache, (struct extent){.address = address}, 0, context);
-
-    if (!read)
-        return -ENOMEM;
-    read->start = start_scan;
-    read->finish = finish_scan;
-    read->scan = *callbacks;
-    read->end_cursor = end_cursor;
-    return 0;
+    return extracts_from_victims(TAILQ_FIRST(&cache->reader.waiting)) ||
+           extracts_from_victims(TAILQ_FIRST(&cache->reader.in_flight));
 }
 
 static bool can_start(const struct reader *reader)
@@ -331,7 +253,7 @@ void reader_advance(struct block_cache *cache)
 
         TAILQ_REMOVE(&reader->waiting, read, link);
         reader->waiting_count--;
-        read->start(read);
+        start_lookup(read);
     }
     if (can_start(reader))
         io_wake(cache->setup.io);

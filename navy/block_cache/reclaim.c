@@ -4,14 +4,20 @@
  * at a time, and one pass over the index, a slice in each poll, removes the entries of them all. That makes
  * 64 sequential passes for each turnover of the device, whatever its size. A kill in the middle only leaves
  * the victims with fewer entries.
+ *
+ * Victims are read first only if someone wants their records: see evacuate.c.
  */
 #include <sys/param.h>
 
 #include "navy/block_cache/block_cache.h"
 
 #define BATCHES 64
-#define BUCKETS_PER_POLL 2048
 #define MIN_REGIONS_FOR_SPARE 32
+
+uint32_t reclaim_batch_size(const struct block_cache *cache)
+{
+    return MAX(cache->regions.count / BATCHES, 1);
+}
 
 /* Inserts carry on during a sweep, in the index's slack. */
 bool reclaim_index_is_full(const struct block_cache *cache)
@@ -26,8 +32,10 @@ static bool needs_regions(const struct block_cache *cache)
 {
     const struct regions *regions = &cache->regions;
     uint32_t spare = regions->count < MIN_REGIONS_FOR_SPARE ? 0 : MAX(regions->count / BATCHES / 2, 1);
+    uint64_t size = cache->geometry.region_size;
 
-    return regions->free_count < spare || (regions->free_count == 0 && cache->reclaimer.region_wanted);
+    return cache->reclaimer.region_wanted ||
+           (spare > 0 && regions->free_count * size < spare * size + cache->evacuation.reserve);
 }
 
 /* Returns NULL if there is no victim, or its writes are still to finish. */
@@ -45,15 +53,17 @@ static const struct region *condemn_one(struct block_cache *cache)
     }
     if (writer_has_region(cache, id))
         return NULL;
-    regions_take_victim(&cache->regions);
-    cache->reclaimer.condemned[id] = true;
+    regions_take_victim(&cache->regions, id);
+    cache->reclaimer.fates[id] = REGION_CONDEMNED;
+    cache->reclaimer.victims[cache->reclaimer.victim_count++] = id;
     cache->reclaimer.sweeping = true;
+    evacuation_earn(cache, id);
     return region_at(&cache->regions, id);
 }
 
 static void condemn_for_space(struct block_cache *cache)
 {
-    uint32_t wanted = MAX(cache->regions.count / BATCHES, 1);
+    uint32_t wanted = reclaim_batch_size(cache);
 
     cache->reclaimer.cause = NAVY_LOST_EVICTED;
     while (wanted > 0 && condemn_one(cache))
@@ -98,11 +108,12 @@ static void consider_sweep(struct block_cache *cache)
     } else if (needs_regions(cache)) {
         condemn_for_space(cache);
     } else if (cache->index.state->count > cache->geometry.item_capacity) {
-        if (regions_next_victim(&cache->regions) == NO_REGION)
+        if (cache->regions.queue_length == 0)
             reset_index(cache);
         else
             condemn_for_index(cache);
     }
+    reclaimer->sweep_cause = reclaimer->cause;
 }
 
 static bool is_condemned(const void *context, uint64_t address)
@@ -111,17 +122,17 @@ static bool is_condemned(const void *context, uint64_t address)
     uint64_t id = address / cache->geometry.region_size;
 
     return cache->reclaimer.cause == NAVY_LOST_OUT_OF_SERVICE || id >= cache->regions.count ||
-           cache->reclaimer.condemned[id];
+           cache->reclaimer.fates[id] != REGION_SPARED;
 }
 
 static void finish_sweep(struct block_cache *cache)
 {
     struct reclaimer *reclaimer = &cache->reclaimer;
 
-    for (uint32_t id = cache->regions.count; id-- > 0;) {
-        if (!reclaimer->condemned[id])
-            continue;
-        reclaimer->condemned[id] = false;
+    while (reclaimer->victim_count > 0) {
+        uint32_t id = reclaimer->victims[--reclaimer->victim_count];
+
+        reclaimer->fates[id] = REGION_SPARED;
         regions_free(&cache->regions, id);
         block_cache_count(cache, NAVY_REGIONS_EVICTED, 1);
     }
@@ -139,15 +150,18 @@ void reclaim_advance(struct block_cache *cache)
 
     if (!reclaimer->sweeping)
         consider_sweep(cache);
-    if (!reclaimer->sweeping)
+    if (!reclaimer->sweeping || evacuation_advance(cache))
         return;
 
     uint64_t end = MIN(reclaimer->next_bucket + BUCKETS_PER_POLL, cache->geometry.bucket_count);
 
-    block_cache_count(cache, reclaimer->cause,
+    block_cache_count(cache, reclaimer->sweep_cause,
                       block_index_sweep(&cache->index, reclaimer->next_bucket, end, is_condemned, cache));
     reclaimer->next_bucket = end;
-    if (end == cache->geometry.bucket_count)
+    if (end == cache->geometry.bucket_count) {
+        if (reader_needs_victims(cache))
+            return; /* the end of that read brings another poll */
         finish_sweep(cache);
+    }
     io_wake(cache->setup.io);
 }

@@ -3,6 +3,7 @@
 #define NAVY_BLOCK_CACHE_REGIONS_H
 
 #include <stdatomic.h>
+#include <sys/queue.h>
 
 #include "navy/block_cache/geometry.h"
 
@@ -15,11 +16,29 @@ struct region {
     _Atomic uint32_t reserved; /* bytes given out to closed buffers; raised before they are written */
     _Atomic uint32_t written;  /* no write below this is in flight; raised after the write */
     uint64_t records;          /* appended in this use, living or not */
+
+    /* Hints for eviction: any value is safe, and every policy keeps them, so the policy can be changed. */
+    uint64_t rank; /* rises each time that a region joins the back of a segment */
+    uint32_t hits; /* since it was opened or promoted */
+    uint16_t segment;
+    uint16_t was_hit; /* in this use */
 };
 
 struct region_table {
     _Atomic uint64_t last_sequence; /* raised before a region takes it */
+    uint64_t has_evicted;
     struct region regions[];
+};
+
+struct region_node {
+    TAILQ_ENTRY(region_node) link;
+    struct segment *segment; /* NULL if the region is free, open or condemned */
+};
+
+/* The next to leave is first. */
+struct segment {
+    TAILQ_HEAD(, region_node) nodes;
+    uint32_t length;
 };
 
 struct regions {
@@ -28,8 +47,13 @@ struct regions {
     uint32_t open; /* being filled, or NO_REGION */
     uint32_t *free;
     uint32_t free_count;
-    uint32_t *queue; /* a ring of those in use, the next victim first and the open one last */
-    uint32_t queue_start, queue_length;
+    uint32_t queue_length; /* those in the segments, and the open one */
+    struct region_node *nodes;
+    enum navy_eviction policy;
+    uint32_t segment_count;
+    struct segment segments[NAVY_MAX_SEGMENTS]; /* victims come from the first */
+    uint64_t last_rank;
+    uint64_t total_hits; /* of the regions in use */
 };
 
 static inline struct region *region_at(const struct regions *regions, uint32_t id)
@@ -44,16 +68,23 @@ bool region_table_is_valid(const struct region_table *table, const struct geomet
 bool region_table_has_written(const struct region_table *table, const struct geometry *geometry,
                               uint64_t address);
 
-/* Works out the lists from the table. The newest region is open again. Detach even if this fails. */
+/* Works out the lists from the table, for FIFO. The newest region is open again. Detach even if this fails.
+ */
 int regions_attach(struct regions *regions, const struct geometry *geometry, struct region_table *table);
+/* The same for any policy. `segment_count` 0 is the default. */
+int regions_attach_with(struct regions *regions, const struct geometry *geometry, struct region_table *table,
+                        enum navy_eviction policy, uint32_t segment_count);
 void regions_detach(struct regions *regions);
 
-/* Starts filling a free region, of which there must be one. */
+/* Queues the open region, if there is one, for eviction. */
+void regions_close(struct regions *regions);
+/* Closes it, and starts filling a free region, of which there must be one. */
 void regions_open_next(struct regions *regions);
-/* The region to evict next, or NO_REGION. This is the eviction policy: first in, first out. */
-uint32_t regions_next_victim(const struct regions *regions);
-/* Takes that region off the queue. It stays readable until regions_free(). */
-void regions_take_victim(struct regions *regions);
+void regions_count_hit(struct regions *regions, uint32_t id);
+/* The region to evict next: the open one if there is no other, or NO_REGION. */
+uint32_t regions_next_victim(struct regions *regions);
+/* Takes a closed region off the queue. It stays readable until regions_free(). */
+void regions_take_victim(struct regions *regions, uint32_t id);
 /* The index must no longer point into it. */
 void regions_free(struct regions *regions, uint32_t id);
 

@@ -23,6 +23,7 @@ struct buffered_record {
     const void *value; /* the owner's, until released */
     navy_released_callback *released;
     uint64_t cookie;
+    struct navy_buffer *source; /* holds the value of a reinserted record instead */
     uint32_t offset;
 };
 
@@ -105,7 +106,7 @@ static void close_buffer(struct block_cache *cache)
 void writer_close_region(struct block_cache *cache)
 {
     close_buffer(cache);
-    cache->regions.open = NO_REGION;
+    regions_close(&cache->regions);
 }
 
 bool writer_has_region(const struct block_cache *cache, uint32_t region)
@@ -166,16 +167,16 @@ static int make_room(struct block_cache *cache, uint32_t size)
         writer->buffered_bytes + capacity > cache->setup.config->write_buffer_size)
         return -EAGAIN;
     if (room_in_region(cache) < size) {
-        cache->reclaimer.region_wanted = cache->regions.free_count == 0;
-        if (cache->reclaimer.region_wanted)
-            return -EAGAIN;
+        if (cache->regions.free_count == 0)
+            return -ENOSPC;
         regions_open_next(&cache->regions);
     }
     return add_buffer(cache, (uint32_t)MIN(capacity, room_in_region(cache)));
 }
 
-int writer_append(struct block_cache *cache, const struct navy_record *record,
-                  navy_released_callback *released, uint64_t cookie)
+/* Returns 1 if it replaced an entry, 0 if not. `loan` says who is to be told when the value has been copied.
+ */
+static int append(struct block_cache *cache, const struct navy_record *record, struct buffered_record loan)
 {
     uint32_t size = (uint32_t)record_size(record->key_size, record->value_size);
     int error = make_room(cache, padded_size(cache, size));
@@ -184,19 +185,53 @@ int writer_append(struct block_cache *cache, const struct navy_record *record,
         return error;
 
     struct write_buffer *buffer = cache->writer.filling;
-    struct region *region = region_at(&cache->regions, buffer->region);
     int replaced =
         block_index_put(&cache->index, record->hash, (struct extent){buffer->address + buffer->used, size});
 
     if (replaced < 0)
         return replaced;
-    block_cache_count(cache, NAVY_LOST_REPLACED, (uint64_t)replaced);
     record_begin(buffer->memory->data + buffer->used, record);
-    buffer->records[buffer->count++] =
-        (struct buffered_record){record->hash, record->value, released, cookie, buffer->used};
+    loan.hash = record->hash;
+    loan.value = record->value;
+    loan.offset = buffer->used;
+    buffer->records[buffer->count++] = loan;
     buffer->used += padded_size(cache, size);
-    region->records++;
-    return 0;
+    region_at(&cache->regions, buffer->region)->records++;
+    return replaced;
+}
+
+static bool would_use_reserve(const struct block_cache *cache, const struct navy_record *record)
+{
+    const struct write_buffer *buffer = cache->writer.filling;
+    uint64_t size = record_size(record->key_size, record->value_size);
+    uint64_t tail = room_in_region(cache) - (buffer ? buffer->used : 0);
+    uint64_t room = cache->regions.free_count * cache->geometry.region_size + (tail >= size ? tail : 0);
+
+    return cache->evacuation.reserve > 0 && room < cache->evacuation.reserve + size;
+}
+
+int writer_append(struct block_cache *cache, const struct navy_record *record,
+                  navy_released_callback *released, uint64_t cookie)
+{
+    struct buffered_record loan = {.released = released, .cookie = cookie};
+    int result = would_use_reserve(cache, record) ? -ENOSPC : append(cache, record, loan);
+
+    if (result == -ENOSPC) {
+        cache->reclaimer.region_wanted = true;
+        return -EAGAIN;
+    }
+    if (result > 0)
+        block_cache_count(cache, NAVY_LOST_REPLACED, 1);
+    return MIN(result, 0);
+}
+
+int writer_reinsert(struct block_cache *cache, const struct navy_record *record, struct navy_buffer *source)
+{
+    int result = append(cache, record, (struct buffered_record){.source = source});
+
+    if (result >= 0)
+        source->references++;
+    return MIN(result, 0);
 }
 
 void writer_release(struct block_cache *cache)
@@ -210,6 +245,7 @@ void writer_release(struct block_cache *cache)
             struct buffered_record *record = &buffer->records[i];
 
             record->value = NULL;
+            buffer_put(&cache->setup.io->buffers, record->source);
             if (record->released)
                 record->released(cache->setup.host->context, record->cookie);
         }
@@ -247,6 +283,8 @@ static void free_buffer(struct block_cache *cache, struct write_buffer *buffer)
 {
     TAILQ_REMOVE(&cache->writer.buffers, buffer, link);
     cache->writer.buffered_bytes -= buffer->capacity;
+    for (uint32_t i = buffer->copied; i < buffer->count; i++)
+        buffer_put(&cache->setup.io->buffers, buffer->records[i].source);
     buffer_put(&cache->setup.io->buffers, buffer->memory);
     free(buffer);
 }
@@ -262,6 +300,8 @@ static void retire_buffers(struct block_cache *cache)
         region_at(&cache->regions, buffer->region)->written = end_in_region(buffer);
         free_buffer(cache, buffer);
         block_cache_made_room(cache);
+        if (cache->evacuation.survey)
+            io_wake(cache->setup.io);
         buffer = next;
     }
 }

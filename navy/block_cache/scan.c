@@ -1,0 +1,121 @@
+/*
+ * Scans. A part is a survey, and then whatever its region has in write buffers. A record that the survey
+ * could not read might be readable later, and the caller may be scanning in order to remove it. So before
+ * such a part is done, a pass over the index, a slice in each poll, drops every record that was missed.
+ */
+#include <errno.h>
+#include <sys/param.h>
+
+#include "navy/block_cache/block_cache.h"
+#include "navy/units.h"
+
+struct scan {
+    struct survey survey; /* first */
+    struct navy_scan_callbacks callbacks;
+    void *context;
+    uint64_t end_cursor;
+    uint64_t next_bucket;
+};
+
+static void visit_if_living(void *context, const struct navy_record *record, uint64_t address)
+{
+    const struct scan *scan = context;
+    const struct block_cache *cache = scan->survey.cache;
+
+    if (block_index_points_at(&cache->index, record->hash, address) &&
+        !block_cache_has_expired(cache, record))
+        scan->callbacks.visit(scan->context, record);
+}
+
+static uint64_t cursor_after_region(const struct scan *scan)
+{
+    const struct block_cache *cache = scan->survey.cache;
+
+    for (uint32_t id = scan->survey.region + 1; !cache->setup.io->failed && id < cache->regions.count; id++)
+        if (region_at(&cache->regions, id)->sequence != 0)
+            return cache->setup.plan->device_offset + id * cache->geometry.region_size;
+    return scan->end_cursor;
+}
+
+static void finish(struct scan *scan)
+{
+    struct survey *survey = &scan->survey;
+    const struct block_cache *cache = survey->cache;
+    uint64_t end = survey->address + survey->size;
+    bool current = survey_is_current(survey);
+
+    for (uint32_t i = 0; current && i < survey->count; i++) {
+        struct navy_record record = survey_record(survey, i);
+
+        visit_if_living(scan, &record, survey->records[i].address);
+    }
+
+    /* Buffers that were written during the read are no longer in memory, and make another part. */
+    bool more = current && block_cache_written_end(cache, survey->region) > end;
+
+    if (current && !more)
+        writer_visit(cache, survey->region, visit_if_living, scan);
+    scan->callbacks.done(scan->context,
+                         more ? cache->setup.plan->device_offset + end : cursor_after_region(scan));
+    survey_free(survey);
+}
+
+static bool is_unreadable(const void *context, uint64_t address)
+{
+    const struct survey *survey = context;
+
+    return survey->cache->setup.io->failed || survey_missed(survey, address);
+}
+
+/* Returns whether there is more to do. */
+static bool drop_some_unreadable(struct scan *scan)
+{
+    const struct survey *survey = &scan->survey;
+    struct block_cache *cache = survey->cache;
+    uint64_t end = MIN(scan->next_bucket + BUCKETS_PER_POLL, cache->geometry.bucket_count);
+    bool failed = cache->setup.io->failed;
+
+    if (!failed && (survey->error == 0 || !survey_is_current(survey)))
+        return false;
+    block_cache_count(cache, failed ? NAVY_LOST_OUT_OF_SERVICE : block_cache_loss(survey->error),
+                      block_index_sweep(&cache->index, scan->next_bucket, end, is_unreadable, survey));
+    scan->next_bucket = end;
+    return end < cache->geometry.bucket_count;
+}
+
+bool scan_advance(struct block_cache *cache)
+{
+    struct survey *survey = TAILQ_FIRST(&cache->scans);
+
+    if (!survey)
+        return false;
+    if (!drop_some_unreadable((struct scan *)survey)) {
+        TAILQ_REMOVE(&cache->scans, survey, link);
+        finish((struct scan *)survey);
+    }
+    if (TAILQ_EMPTY(&cache->scans))
+        return false;
+    io_wake(cache->setup.io);
+    return true;
+}
+
+static void surveyed(struct survey *survey)
+{
+    TAILQ_INSERT_TAIL(&survey->cache->scans, survey, link);
+}
+
+int scan_begin(struct block_cache *cache, uint64_t address, uint64_t end_cursor,
+               const struct navy_scan_callbacks *callbacks, void *context)
+{
+    if (address % DEVICE_BLOCK != 0 || address >= cache->geometry.region_count * cache->geometry.region_size)
+        return -EINVAL;
+
+    struct scan *scan = (struct scan *)survey_begin(cache, address, sizeof(*scan), surveyed);
+
+    if (!scan)
+        return -ENOMEM;
+    scan->callbacks = *callbacks;
+    scan->context = context;
+    scan->end_cursor = end_cursor;
+    return 0;
+}
