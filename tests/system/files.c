@@ -21,6 +21,15 @@ struct path path_of(const char *format, ...)
     return path;
 }
 
+struct path path_in_source(const char *relative)
+{
+    const char *root = getenv("HCD_SOURCE");
+
+    if (!root)
+        fail_msg("$HCD_SOURCE is not set: run this through meson test");
+    return path_of("%s/%s", root ? root : "", relative);
+}
+
 static int open_file(const char *path, int flags)
 {
     int descriptor = open(path, flags | O_CLOEXEC, 0644);

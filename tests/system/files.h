@@ -10,6 +10,9 @@ struct path {
 
 struct path path_of(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
+/* A path under $HCD_SOURCE, the top of the source tree. */
+struct path path_in_source(const char *relative);
+
 /* `data` is followed by a zero byte, and is the caller's to free. */
 struct bytes {
     char *data;

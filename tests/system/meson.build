@@ -2,14 +2,15 @@ system_dep = declare_dependency(
   link_with: static_library('system-support', 'files.c', 'model.c', 'scene.c', '../../daemon/lifecycle/state_file.c',
     include_directories: root_include,
     dependencies: [cmocka, xxhash, threads]),
-  compile_args: '-DSOURCE_ROOT="@0@"'.format(meson.project_source_root()),
   dependencies: [testbed_dep, proto_dep, xxhash, zstd])
+
+system_test = testbed_test + {'env': testbed_test['env'] + {'HCD_SOURCE': meson.project_source_root()}}
 
 foreach name : ['crash_points', 'dump', 'formats', 'leftovers', 'restart', 'upgrade']
   program = executable('test_' + name, 'test_' + name + '.c', dependencies: system_dep)
-  test(name, program, suite: 'system', kwargs: testbed_test)
+  test(name, program, suite: 'system', kwargs: system_test)
   if name == 'formats'
     run_target('format-fixtures', command: [program, '--regenerate'],
-      env: testbed_test['env'], depends: testbed_test['depends'])
+      env: system_test['env'], depends: system_test['depends'])
   endif
 endforeach

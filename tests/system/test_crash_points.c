@@ -229,7 +229,7 @@ static int find_unlisted_point(const char *path, const struct stat *status, int 
 static void every_crash_point_of_the_daemon_is_tried(void **state)
 {
     (void)state;
-    assert_int_equal(nftw(SOURCE_ROOT "/daemon", find_unlisted_point, 8, FTW_PHYS), 0);
+    assert_int_equal(nftw(path_in_source("daemon").text, find_unlisted_point, 8, FTW_PHYS), 0);
 }
 
 int main(int count, char **arguments)

@@ -13,7 +13,7 @@
 #include "shm/index.h"
 #include "tests/system/scene.h"
 
-#define FIXTURES SOURCE_ROOT "/tests/system/fixtures"
+#define FIXTURES "tests/system/fixtures"
 #define ADVICE "If the change is meant, follow \"Changing a format\" in docs/formats.md."
 #define ITEM_COUNT 160
 #define LARGE_SIZE 6000
@@ -62,14 +62,14 @@ static void pack(const char *path, const char *name)
     size_t size = ZSTD_compress(packed, capacity, plain.data, plain.size, 12);
 
     assert_false(ZSTD_isError(size));
-    file_write(path_of("%s/%s.zst", FIXTURES, name).text, packed, size);
+    file_write(path_of("%s/%s.zst", path_in_source(FIXTURES).text, name).text, packed, size);
     test_free(packed);
     free(plain.data);
 }
 
 static void unpack(const char *name, const char *path)
 {
-    struct bytes packed = file_read(path_of("%s/%s.zst", FIXTURES, name).text);
+    struct bytes packed = file_read(path_of("%s/%s.zst", path_in_source(FIXTURES).text, name).text);
     size_t size = ZSTD_getFrameContentSize(packed.data, packed.size);
     void *plain = test_malloc(size);
 
@@ -151,7 +151,7 @@ static void regenerate(void **state)
     struct path dump = path_of("%s/dump", scene->bed->folder);
     char *layouts = describe_layouts();
 
-    file_write_text(FIXTURES "/layouts.txt", layouts);
+    file_write_text(path_in_source(FIXTURES "/layouts.txt").text, layouts);
     free(layouts);
     configure(scene);
     scene_start(scene);
@@ -194,7 +194,7 @@ static void a_saved_dump_still_restores(void **state)
 
 static void the_shared_layouts_are_as_recorded(void **state)
 {
-    struct bytes recorded = file_read(FIXTURES "/layouts.txt");
+    struct bytes recorded = file_read(path_in_source(FIXTURES "/layouts.txt").text);
     char *layouts = describe_layouts();
     char *recorded_rest = recorded.data;
     char *rest = layouts;
