@@ -90,7 +90,7 @@ static int begin_item(struct session *session, hc_handle *handle, int error, con
         .expiry = wanted->ttl_seconds ? expiry_after(handle_now(handle), wanted->ttl_seconds) : 0,
     };
 
-    pin_follows_earlier_holders(handle);
+    sanitizer_acquire(pinned_slab(handle));
     handle->data = item_initialise(arena_item(&session->arena, handle->ref), &what, next_version(handle));
     handle->size = what.value_size;
     handle->key_size = (uint8_t)what.key_size;

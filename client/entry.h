@@ -51,6 +51,7 @@ HOT_PATH bool entry_has_key(struct session *session, item_ref ref, const struct 
     const struct arena *arena = &session->arena;
 
     if (likely(arena_holds(arena, ref))) {
+        sanitizer_acquire(pinned_slab(entry->handle));
         entry->item = arena_item(arena, ref);
         entry->sizes = item_sizes(entry->item);
         if (sizes_key(entry->sizes) != key->size)

@@ -77,12 +77,26 @@ static inline struct hc_handle *pin_take(struct session *session, uint64_t word,
     return likely(handle) ? handle : pin_search(session, word, limit);
 }
 
+/*
+ * For ThreadSanitizer alone. The daemon reuses a chunk only after seeing its pins dropped, so whoever pins
+ * those bytes next comes after their earlier holders. The slab stands for them, as it may be cut into other
+ * chunks.
+ */
+static inline void *pinned_slab(const struct hc_handle *handle)
+{
+    const struct arena *arena = &handle->session->arena;
+    item_ref ref = pinned_item(atomic_load_explicit(&handle->pin->word, memory_order_relaxed));
+
+    return arena->base + (arena_holds(arena, ref) ? ref * 8 & ~(uint64_t)(arena_slab_size(arena) - 1) : 0);
+}
+
 /* As pin_take(), but reuses `held` unless it is NULL. */
 static inline struct hc_handle *pin_set(struct session *session, struct hc_handle *held, uint64_t word,
                                         enum pin_limit limit)
 {
     if (likely(!held))
         return pin_take(session, word, limit);
+    sanitizer_release(pinned_slab(held));
     atomic_store(&held->pin->word, word);
     return held;
 }
@@ -93,16 +107,9 @@ static inline void pin_drop(struct hc_handle *handle)
 {
     if (!handle)
         return;
-    sanitizer_release(&handle->session->arena);
+    sanitizer_release(pinned_slab(handle));
     atomic_store_explicit(&handle->pin->word, 0, memory_order_release);
     crash_point("unpinned");
-}
-
-/* The daemon hands a chunk out again only after its scan has seen every earlier pin on it dropped. */
-static inline void pin_follows_earlier_holders(struct hc_handle *handle)
-{
-    (void)handle;
-    sanitizer_acquire(&handle->session->arena);
 }
 
 static inline unsigned pin_number(const struct hc_handle *handle)

@@ -51,7 +51,6 @@ void request_accept(struct request *request, const struct proto_message *reply)
         /* Pairs with client_deliver(), which follows the daemon's writing of the item. */
         request->handle->ref = pinned_item(atomic_load(&request->handle->pin->word));
         error = request->handle->ref == 0 ? -EBADMSG : 0;
-        pin_follows_earlier_holders(request->handle);
         crash_point("answer-pinned");
     }
     if (error < 0) {

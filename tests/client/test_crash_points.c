@@ -270,7 +270,6 @@ static void run_trial(struct testbed *bed, bool flash, bool stop)
     visit_points(&trial, points);
     assert_int_equal(testbed_stat(bed, "pinned_items"), 0);
     assert_int_equal(testbed_number(bed, "check", "chunks.leased"), 0);
-    print_message("%u rounds\n", trial.round);
     hc_close(trial.client);
     munmap(shared, sizeof(unsigned));
 }
