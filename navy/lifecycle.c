@@ -34,12 +34,30 @@ static int make_nonce(uint64_t *out)
     return 0;
 }
 
+/* Differs for each place in each number of stripes. */
+static uint64_t member_fingerprint(const struct navy *navy, unsigned member)
+{
+    return navy->layout.fingerprint + (uint64_t)(navy->io.device->member_count - 1) * NAVY_MAX_STRIPES +
+           member;
+}
+
+static int write_to_members(struct navy *navy, struct superblock superblock)
+{
+    uint8_t block[DEVICE_BLOCK];
+    int error = 0;
+
+    for (unsigned member = 0; error == 0 && member < navy->io.device->member_count; member++) {
+        superblock.fingerprint = member_fingerprint(navy, member);
+        superblock_encode(&superblock, block);
+        error = io_write(&navy->io, block, device_superblock_offset(member), sizeof(block));
+    }
+    return error;
+}
+
 /* Gives the device and the memory a new run nonce. A kill leaves them agreeing on the old one or the new. */
 static int write_superblock(struct navy *navy, uint64_t token)
 {
-    uint8_t block[DEVICE_BLOCK];
     struct superblock superblock = {
-        .fingerprint = navy->layout.fingerprint,
         .format_nonce = navy->state->format_nonce,
         .token = token,
         .metadata_checksum = token ? metadata_checksum(navy, token) : 0,
@@ -49,31 +67,76 @@ static int write_superblock(struct navy *navy, uint64_t token)
     if (error < 0)
         return error;
     navy->state->next_run_nonce = superblock.run_nonce;
-    superblock_encode(&superblock, block);
-    error = io_write(&navy->io, block, 0, sizeof(block));
+    error = write_to_members(navy, superblock);
     if (error == 0)
         navy->state->run_nonce = superblock.run_nonce;
     return error;
 }
 
-/* This and the next two return NULL, or why the contents cannot be kept. */
-static const char *read_superblock(struct navy *navy, struct superblock *out)
+/* This and the others that return text return NULL, or why the contents cannot be kept. */
+static const char *read_member(struct navy *navy, unsigned member, struct superblock *out)
 {
     uint8_t block[DEVICE_BLOCK];
-    uint64_t size = navy->io.device->size;
 
-    if (size < DEVICE_BLOCK)
-        return size == 0 ? "it is new" : "it is truncated";
-    if (io_read(&navy->io, block, 0, sizeof(block)) < 0)
+    if (io_read(&navy->io, block, device_superblock_offset(member), sizeof(block)) < 0)
         return "its superblock cannot be read";
 
     int error = superblock_decode(block, sizeof(block), out);
 
     if (error < 0)
         return error == -EPROTO ? "it has another version's format" : "it has no valid superblock";
-    if (out->fingerprint != navy->layout.fingerprint)
-        return "its size or settings have changed";
-    return size < navy->layout.config.size ? "it is truncated" : NULL;
+    if (out->fingerprint == member_fingerprint(navy, member))
+        return NULL;
+    return out->fingerprint - navy->layout.fingerprint < NAVY_MAX_STRIPES * NAVY_MAX_STRIPES
+               ? "the order or number of its stripes has changed"
+               : "its size or settings have changed";
+}
+
+static bool memory_is_usable(const struct navy *navy)
+{
+    return navy->host.resume && navy->state->fingerprint == navy->layout.fingerprint;
+}
+
+/* Members are written in order, so a kill can leave the later ones a step behind. Only the memory can tell.
+ */
+static bool is_one_step_behind(const struct navy *navy, const struct superblock *first,
+                               const struct superblock *other)
+{
+    return memory_is_usable(navy) && first->run_nonce == navy->state->next_run_nonce &&
+           other->run_nonce == navy->state->run_nonce && other->format_nonce == first->format_nonce;
+}
+
+static const char *check_other_members(struct navy *navy, const struct superblock *first)
+{
+    bool behind = false;
+
+    for (unsigned member = 1; member < navy->io.device->member_count; member++) {
+        struct superblock other;
+        const char *obstacle = read_member(navy, member, &other);
+
+        if (obstacle)
+            return obstacle;
+        if (other.run_nonce != first->run_nonce && !is_one_step_behind(navy, first, &other))
+            return "its stripes are from different runs";
+        behind |= other.run_nonce != first->run_nonce;
+    }
+    return behind && write_to_members(navy, *first) < 0 ? "its superblock cannot be written" : NULL;
+}
+
+static const char *read_superblock(struct navy *navy, struct superblock *out)
+{
+    const struct device *device = navy->io.device;
+
+    if (device->size == 0)
+        return device->member_count > 1 ? "one or more of its stripes are new" : "it is new";
+    if (device->size < DEVICE_BLOCK)
+        return "it is truncated";
+
+    const char *obstacle = read_member(navy, 0, out);
+
+    if (obstacle)
+        return obstacle;
+    return device->size < navy->layout.config.size ? "it is truncated" : check_other_members(navy, out);
 }
 
 /* A seal with a token left a checksum, which is as good for the memory as for the saved copy. */
@@ -139,7 +202,7 @@ static const char *start_warm(struct navy *navy)
 
     if (obstacle)
         return obstacle;
-    if (!navy->host.resume || navy->state->fingerprint != navy->layout.fingerprint)
+    if (!memory_is_usable(navy))
         return load(navy, &superblock);
     obstacle = resume(navy, &superblock);
     return obstacle && load(navy, &superblock) ? obstacle : NULL;
@@ -169,7 +232,7 @@ static int open_engines(struct navy *navy, bool recover)
             .plan = plan,
             .host = &navy->host,
             .io = &navy->io,
-            .counters = navy->state->counters,
+            .counters = navy->state->engine_counters[i],
             .state = metadata_of(navy) + plan->state_offset,
             .switches = &navy->switches,
             .filters = {(uint8_t *)navy->host.filter_memory + plan->filters[0].offset,
@@ -227,6 +290,10 @@ static int start(struct navy *navy, const char *path, char *reason)
     error = take_device(navy, path, reason);
     if (error < 0)
         return error;
+    admission_init(&navy->admission, &navy->state->admission, &navy->layout.config, &navy->host,
+                   navy->state->run_nonce);
+    navy->io.observe = navy_observe_request;
+    navy->io.observer_context = navy;
     navy->state->sealed = false;
     navy->state->fingerprint = navy->layout.fingerprint;
     log_start(navy, path, obstacle);
@@ -239,7 +306,7 @@ static int open_device_and_start(struct navy *navy, const struct navy_config *co
 
     if (error < 0)
         return navy_explain(reason, error, "cannot open flash: %s.", strerror(-error));
-    error = file_device_open(config, superblock_recognize, navy->io.wake, &navy->io.device, reason);
+    error = device_open(config, superblock_recognize, navy->io.wake, &navy->io.device, reason);
     if (error == 0)
         error = start(navy, config->path, reason);
 #ifdef HCD_TESTING
@@ -256,7 +323,7 @@ int navy_probe(const struct navy_config *config, char *reason)
     struct layout layout;
     int error = layout_compute(config, &layout, reason);
 
-    return error < 0 ? error : file_device_probe(config, superblock_recognize, reason);
+    return error < 0 ? error : device_probe(config, superblock_recognize, reason);
 }
 
 int navy_open(const struct navy_config *config, const struct navy_host *host, struct navy **out, char *reason)
@@ -272,7 +339,11 @@ int navy_open(const struct navy_config *config, const struct navy_host *host, st
     if (!navy)
         return navy_explain(reason, -ENOMEM, "cannot open flash: out of memory.");
     *navy = (struct navy){.layout = layout, .host = *host, .state = host->state_memory};
-    navy->layout.config.path = NULL; /* not ours to keep */
+    navy->lends_room = config->small_percent == 0;
+
+    /* These are not ours to keep. */
+    navy->layout.config.path = NULL;
+    memset(navy->layout.config.stripes, 0, sizeof(navy->layout.config.stripes));
     error = open_device_and_start(navy, config, reason);
     if (error < 0)
         navy_close(navy);
@@ -317,5 +388,6 @@ void navy_close(struct navy *navy)
         if (navy->engines[i])
             navy->engines[i]->class->close(navy->engines[i]);
     io_close(&navy->io);
+    navy_forget_searches(navy);
     free(navy);
 }

@@ -11,14 +11,31 @@
 
 #include "navy/driver.h"
 
-static void count(const struct navy *navy, enum navy_counter counter)
+#define NO_ENGINE MAX_ENGINES
+
+static unsigned engine_at(const struct navy *navy, uint64_t offset)
 {
-    navy->state->counters[counter]++;
+    for (unsigned i = 0; i < navy->layout.engine_count; i++)
+        if (offset - navy->layout.engines[i].device_offset < navy->layout.engines[i].device_size)
+            return i;
+    return NO_ENGINE;
 }
 
-static bool in_service(const struct navy *navy)
+void navy_observe_request(void *context, const struct device_request *request, uint64_t microseconds)
 {
-    return !navy->io.failed && !navy->sealing;
+    struct navy *navy = context;
+    unsigned engine = engine_at(navy, request->offset);
+    bool writing = request->operation == DEVICE_WRITE;
+
+    if (writing)
+        admission_charge(&navy->admission, engine, request->size);
+    if (engine == NO_ENGINE)
+        return;
+
+    struct latencies *own = &navy->engine_latencies[engine];
+
+    latency_add(writing ? &own->writes : &own->reads, microseconds);
+    latency_add(writing ? &navy->latencies.writes : &navy->latencies.reads, microseconds);
 }
 
 int navy_descriptor(const struct navy *navy)
@@ -50,29 +67,43 @@ bool navy_may_contain(const struct navy *navy, uint64_t hash)
     return false;
 }
 
-static void invalidate_except(struct navy *navy, uint64_t hash, const struct engine *spared,
-                              enum navy_counter why)
+static void invalidate_except(struct navy *navy, uint64_t hash, unsigned spared, enum navy_counter why)
 {
-    for (unsigned i = 0; i < navy->layout.engine_count; i++) {
-        struct engine *engine = navy->engines[i];
-
-        if (engine != spared && engine->class->invalidate(engine, hash))
-            count(navy, why);
-    }
+    for (unsigned i = 0; i < navy->layout.engine_count; i++)
+        if (i != spared && navy->engines[i]->class->invalidate(navy->engines[i], hash))
+            navy->state->engine_counters[i][why]++;
 }
 
 void navy_invalidate(struct navy *navy, uint64_t hash)
 {
-    invalidate_except(navy, hash, NULL, NAVY_LOST_INVALIDATED);
+    invalidate_except(navy, hash, NO_ENGINE, NAVY_LOST_INVALIDATED);
 }
 
-static struct engine *engine_for(const struct navy *navy, const struct navy_record *record)
+static bool fits(const struct engine_plan *plan, const struct navy_record *record)
 {
-    for (unsigned i = 0; record->key_size <= NAVY_MAX_KEY_SIZE && i < navy->layout.engine_count; i++)
-        if (record->value_size <= navy->layout.engines[i].max_value_size &&
-            record->key_size + record->value_size <= navy->layout.engines[i].max_item_size)
-            return navy->engines[i];
-    return NULL;
+    return record->key_size <= NAVY_MAX_KEY_SIZE && record->value_size <= plan->max_value_size &&
+           record->key_size + record->value_size <= plan->max_item_size;
+}
+
+static bool has_room(const struct navy *navy, unsigned engine)
+{
+    return navy->engines[engine]->class->has_room(navy->engines[engine]);
+}
+
+static unsigned engine_for(const struct navy *navy, const struct navy_record *record)
+{
+    unsigned last = navy->layout.engine_count - 1;
+
+    for (unsigned i = 0; i <= last; i++) {
+        if (!fits(&navy->layout.engines[i], record))
+            continue;
+
+        bool borrows = navy->lends_room && i != last && fits(&navy->layout.engines[last], record) &&
+                       has_room(navy, last) && !has_room(navy, i);
+
+        return borrows ? last : i;
+    }
+    return NO_ENGINE;
 }
 
 static enum navy_counter outcome_of_insert(int error)
@@ -93,45 +124,45 @@ static enum navy_counter outcome_of_insert(int error)
     }
 }
 
-int navy_insert(struct navy *navy, const struct navy_record *record, navy_released_callback *released,
-                uint64_t cookie)
+/* Counts the outcome, and leaves the older record in place if that is a failure. */
+static int admit_and_insert(struct navy *navy, unsigned engine, const struct navy_record *record,
+                            navy_released_callback *released, uint64_t cookie)
 {
-    struct engine *engine = engine_for(navy, record);
-    int error = engine ? -EIO : -E2BIG;
+    uint64_t *counters = navy->state->engine_counters[engine];
+    uint32_t size = record->key_size + record->value_size;
+    enum admission_verdict verdict = admission_judge(&navy->admission, size);
+    int error = -EPERM;
 
-    /* The other engines go first, so that no kill can leave the key in two of them. */
-    invalidate_except(navy, record->hash, engine, NAVY_LOST_REPLACED);
-    if (engine && in_service(navy))
-        error = engine->class->insert(engine, record, released, cookie);
+    if (verdict == ADMISSION_ACCEPTED) {
+        error = navy->engines[engine]->class->insert(navy->engines[engine], record, released, cookie);
+        counters[outcome_of_insert(error)]++;
+    } else {
+        counters[verdict == ADMISSION_UNLUCKY ? NAVY_REFUSED_PROBABILITY : NAVY_REFUSED_BUDGET]++;
+    }
     if (error == 0)
-        navy->state->counters[NAVY_BYTES_ADMITTED] += record->key_size + record->value_size;
-    else
-        invalidate_except(navy, record->hash, NULL, NAVY_LOST_REPLACED);
-    count(navy, outcome_of_insert(error));
+        counters[NAVY_BYTES_ADMITTED] += size;
+    if (error != -EAGAIN)
+        admission_settle(&navy->admission, engine, size, error == 0);
     return error;
 }
 
-int navy_lookup(struct navy *navy, uint64_t hash, const void *key, size_t key_size,
-                navy_found_callback *found, void *context)
+int navy_insert(struct navy *navy, const struct navy_record *record, navy_released_callback *released,
+                uint64_t cookie)
 {
-    count(navy, NAVY_LOOKUPS);
-    for (unsigned i = 0; in_service(navy) && key_size <= NAVY_MAX_KEY_SIZE && i < navy->layout.engine_count;
-         i++)
-        if (navy->engines[i]->class->lookup(navy->engines[i], hash, key, key_size, found, context) == 0)
-            return 0;
-    count(navy, NAVY_MISSES);
-    return -ENOENT;
-}
+    unsigned engine = engine_for(navy, record);
+    int error = engine == NO_ENGINE ? -E2BIG : -EIO;
 
-int navy_extract(struct navy *navy, uint64_t hash, const void *key, size_t key_size,
-                 navy_found_callback *found, void *context)
-{
-    int result = -ENOENT;
-
-    for (unsigned i = 0; in_service(navy) && result < 0 && i < navy->layout.engine_count; i++)
-        result = navy->engines[i]->class->extract(navy->engines[i], hash, key, key_size, found, context);
-    navy_invalidate(navy, hash);
-    return result;
+    /* The other engines go first, so that no kill can leave the key in two of them. */
+    invalidate_except(navy, record->hash, engine, NAVY_LOST_REPLACED);
+    if (engine == NO_ENGINE)
+        navy->state->counters[NAVY_REFUSED_TOO_LARGE]++;
+    else if (!navy_in_service(navy))
+        navy->state->engine_counters[engine][NAVY_REFUSED_OUT_OF_SERVICE]++;
+    else
+        error = admit_and_insert(navy, engine, record, released, cookie);
+    if (error < 0)
+        invalidate_except(navy, record->hash, NO_ENGINE, NAVY_LOST_REPLACED);
+    return error;
 }
 
 void navy_watch_departures(struct navy *navy, bool watch)
@@ -157,36 +188,13 @@ int navy_scan(struct navy *navy, uint64_t cursor, const struct navy_scan_callbac
         return -ESHUTDOWN;
     if (cursor == 0)
         cursor = layout->engines[0].device_offset;
-    for (unsigned i = 0; i < layout->engine_count; i++) {
-        uint64_t end_cursor = i + 1 < layout->engine_count ? layout->engines[i + 1].device_offset : 0;
 
-        if (cursor - layout->engines[i].device_offset < layout->engines[i].device_size)
-            return navy->engines[i]->class->scan(navy->engines[i], cursor, end_cursor, callbacks, context);
-    }
-    return -EINVAL;
-}
+    unsigned i = engine_at(navy, cursor);
 
-void navy_stats(const struct navy *navy, const struct navy_stats_visitor *visitor, void *context)
-{
-    static const char *const names[] = {
-#define X(name, text) text,
-        NAVY_COUNTERS(X)
-#undef X
-    };
-    uint64_t items = 0;
+    if (i == NO_ENGINE)
+        return -EINVAL;
 
-    for (unsigned i = 0; i < navy->layout.engine_count; i++)
-        items += navy->engines[i]->class->items(navy->engines[i]);
-    visitor->text(context, "state", navy->io.failed ? "out_of_service" : "in_service");
-    visitor->text(context, "start", navy->start);
-    visitor->text(context, "io", navy->io.device->io_name);
-    visitor->text(context, "direct", navy->io.device->direct ? "yes" : "no");
-    visitor->number(context, "size", navy->layout.config.size);
-    visitor->number(context, "memory_bytes",
-                    DRIVER_STATE_SIZE + navy->layout.metadata_size + navy->layout.filter_size);
-    visitor->number(context, "items", items);
-    for (unsigned i = 0; i < NAVY_COUNTER_COUNT; i++)
-        visitor->number(context, names[i], navy->state->counters[i]);
-    for (unsigned i = 0; i < navy->layout.engine_count; i++)
-        navy->engines[i]->class->stats(navy->engines[i], visitor, context);
+    uint64_t end_cursor = i + 1 < layout->engine_count ? layout->engines[i + 1].device_offset : 0;
+
+    return navy->engines[i]->class->scan(navy->engines[i], cursor, end_cursor, callbacks, context);
 }

@@ -124,7 +124,7 @@ struct navy_host {
     uint64_t (*hash)(const void *key, size_t key_size);
     /* Returns a fingerprint's bits, and through `word` which word of its block they are in. */
     uint64_t (*filter_bits)(uint32_t fingerprint, uint32_t block_words, uint32_t *word);
-    uint32_t (*now)(void *context); /* on the clock of navy_record.expiry */
+    uint32_t (*now)(void *context); /* in eighths of a second; the clock of navy_record.expiry */
 
     void (*log)(void *context, const char *line);
     /*

@@ -3,7 +3,11 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <libgen.h>
+#include <limits.h>
+#include <stdio.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -147,4 +151,77 @@ void claim_release(struct claim *claim)
     if (claim->guard >= 0)
         close(claim->guard);
     claim->descriptor = claim->guard = -1;
+}
+
+static int check_creatable(const char *path, char *reason)
+{
+    char copy[PATH_MAX];
+
+    (void)snprintf(copy, sizeof(copy), "%s", path);
+    if (faccessat(AT_FDCWD, dirname(copy), W_OK | X_OK, AT_EACCESS) == 0)
+        return 0;
+
+    int error = -errno;
+
+    return navy_explain(reason, error, "cannot create flash %s: %s.", path, strerror(-error));
+}
+
+int claim_probe(const struct navy_config *config, device_recognizer *recognize, char *reason)
+{
+    struct claim claim;
+    int error = claim_take(&claim, config, recognize, false, reason);
+
+    if (error == 0)
+        claim_release(&claim);
+    return error == -ENOENT ? check_creatable(config->path, reason) : error;
+}
+
+static bool is_allocated(int descriptor, uint64_t size)
+{
+    struct stat status;
+
+    return fstat(descriptor, &status) == 0 && (uint64_t)status.st_size == size &&
+           (uint64_t)status.st_blocks * DEVICE_SECTOR >= size;
+}
+
+static int resize_file(int descriptor, uint64_t old_size, uint64_t size)
+{
+    struct rlimit limit;
+
+    /* Going over the limit would raise SIGXFSZ. */
+    if (getrlimit(RLIMIT_FSIZE, &limit) == 0 && limit.rlim_cur < size)
+        return -EFBIG;
+    if (old_size > size && ftruncate(descriptor, (off_t)size) < 0)
+        return -errno;
+    if (is_allocated(descriptor, size) || fallocate(descriptor, 0, 0, (off_t)size) == 0)
+        return 0;
+
+    int error = -errno;
+
+    if (error == -EOPNOTSUPP)
+        return ftruncate(descriptor, (off_t)size) == 0 ? 0 : -errno;
+
+    /* A sparse file of the right size may hold a warm cache, and on a compressing file system never fills. */
+    if (old_size >= size)
+        return 0;
+
+    /* A failed allocation keeps what it got, which would leave the file system full. */
+    return ftruncate(descriptor, DEVICE_BLOCK) == 0 ? error : -errno;
+}
+
+int claim_resize(struct claim *claim, uint64_t size)
+{
+    if (claim->is_block_device)
+        return 0;
+
+    int error = resize_file(claim->descriptor, claim->size, size);
+
+    if (error == 0)
+        claim->size = size;
+    return error;
+}
+
+bool claim_is_allocated(const struct claim *claim, uint64_t size)
+{
+    return claim->is_block_device || is_allocated(claim->descriptor, size);
 }

@@ -17,6 +17,7 @@ enum device_operation {
 struct device_request {
     struct job job; /* first; the device's to use */
     int descriptor; /* likewise */
+    uint8_t *place; /* likewise */
     enum device_operation operation;
     uint8_t *data;
     uint64_t offset;
@@ -46,6 +47,7 @@ struct device {
     const struct device_methods *methods;
     uint64_t size;
     uint32_t read_alignment; /* of offsets and sizes: DEVICE_SECTOR or DEVICE_BLOCK */
+    unsigned member_count;   /* 1 unless it is striped */
     bool direct;
     const char *io_name;
 };
@@ -53,11 +55,31 @@ struct device {
 /* Says whether a device that starts with these bytes (a block, or all it has) may be overwritten. */
 typedef bool device_recognizer(const void *start, size_t size);
 
-/* Checks that file_device_open() would get the file or block device, and changes nothing. */
-int file_device_probe(const struct navy_config *config, device_recognizer *recognize, char *reason);
-/* Opens and locks a file, which is created empty if absent, or a block device. Writes nothing. */
-int file_device_open(const struct navy_config *config, device_recognizer *recognize, int wake,
-                     struct device **out, char *reason);
+/* Opens and locks a device, which is created empty if absent. Writes nothing. `wake` is an eventfd. */
+typedef int device_opener(const struct navy_config *config, device_recognizer *recognize, int wake,
+                          struct device **out, char *reason);
+
+/* Whatever the configuration asks for. */
+device_opener device_open;
+/* Checks that device_open() would get the device, and changes nothing. */
+int device_probe(const struct navy_config *config, device_recognizer *recognize, char *reason);
+
+/* Where a member's first block can be read and written. But for the first, these lie beyond any device's end.
+ */
+static inline uint64_t device_superblock_offset(unsigned member)
+{
+    return (uint64_t)member << 56;
+}
+
+bool device_medium_exists(enum navy_medium medium);
+unsigned device_path_count(const struct navy_config *config);
+const char *device_path(const struct navy_config *config, unsigned member);
+/* A job's function that carries out a request through its `descriptor`. */
+void device_run_blocking(struct job *job);
+
+device_opener file_device_open, memory_device_open, stripe_device_open;
+/* The configuration of one member of a striped device. */
+struct navy_config stripe_member_config(const struct navy_config *config, unsigned member);
 
 #ifdef HCD_TESTING
 /* Replaces `*device` with one that fails as `plan` says: "kind:after[:count]". See docs/flash.md. */

@@ -1,15 +1,10 @@
 /* Files and block devices, through io_uring or a pool of threads. */
 #include <errno.h>
 #include <fcntl.h>
-#include <libgen.h>
 #include <liburing.h>
-#include <limits.h>
 #include <stdalign.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/resource.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "navy/device/claim.h"
@@ -52,50 +47,14 @@ static void find_read_alignment(struct file_device *file)
     file->device.read_alignment = works ? DEVICE_SECTOR : DEVICE_BLOCK;
 }
 
-static bool is_allocated(int descriptor, uint64_t size)
-{
-    struct stat status;
-
-    return fstat(descriptor, &status) == 0 && (uint64_t)status.st_size == size &&
-           (uint64_t)status.st_blocks * DEVICE_SECTOR >= size;
-}
-
-static int resize_file(int descriptor, uint64_t old_size, uint64_t size)
-{
-    struct rlimit limit;
-
-    /* Going over the limit would raise SIGXFSZ. */
-    if (getrlimit(RLIMIT_FSIZE, &limit) == 0 && limit.rlim_cur < size)
-        return -EFBIG;
-    if (old_size > size && ftruncate(descriptor, (off_t)size) < 0)
-        return -errno;
-    if (is_allocated(descriptor, size) || fallocate(descriptor, 0, 0, (off_t)size) == 0)
-        return 0;
-
-    int error = -errno;
-
-    if (error == -EOPNOTSUPP)
-        return ftruncate(descriptor, (off_t)size) == 0 ? 0 : -errno;
-
-    /* A sparse file of the right size may hold a warm cache, and on a compressing file system never fills. */
-    if (old_size >= size)
-        return 0;
-
-    /* A failed allocation keeps what it got, which would leave the file system full. */
-    return ftruncate(descriptor, DEVICE_BLOCK) == 0 ? error : -errno;
-}
-
 static int reserve(struct device *device, uint64_t size)
 {
     struct file_device *file = file_of(device);
+    int error = claim_resize(&file->claim, size);
 
-    if (!file->claim.is_block_device) {
-        int error = resize_file(file->claim.descriptor, device->size, size);
-
-        if (error < 0)
-            return error;
-        device->size = size;
-    }
+    if (error < 0)
+        return error;
+    device->size = file->claim.size;
     find_read_alignment(file);
     return 0;
 }
@@ -203,23 +162,9 @@ static int start_ring(struct file_device *file, int wake)
     return 0;
 }
 
-static void run_request(struct job *job)
-{
-    struct device_request *request = (struct device_request *)job;
-    ssize_t result;
-
-    if (request->operation == DEVICE_READ)
-        result = pread(request->descriptor, request->data, request->size, (off_t)request->offset);
-    else if (request->operation == DEVICE_WRITE)
-        result = pwrite(request->descriptor, request->data, request->size, (off_t)request->offset);
-    else
-        result = fdatasync(request->descriptor);
-    request->result = result < 0 ? -errno : (int32_t)result;
-}
-
 static void threads_submit(struct device *device, struct device_request *request)
 {
-    request->job.run = run_request;
+    request->job.run = device_run_blocking;
     request->descriptor = file_of(device)->claim.descriptor;
     workers_submit(file_of(device)->workers, &request->job);
 }
@@ -258,29 +203,6 @@ static int start_io(struct file_device *file, enum navy_io io, int wake, char *r
     return error < 0 ? navy_explain(reason, error, "cannot start flash threads: %s.", strerror(-error)) : 0;
 }
 
-static int check_creatable(const char *path, char *reason)
-{
-    char copy[PATH_MAX];
-
-    (void)snprintf(copy, sizeof(copy), "%s", path);
-    if (faccessat(AT_FDCWD, dirname(copy), W_OK | X_OK, AT_EACCESS) == 0)
-        return 0;
-
-    int error = -errno;
-
-    return navy_explain(reason, error, "cannot create flash %s: %s.", path, strerror(-error));
-}
-
-int file_device_probe(const struct navy_config *config, device_recognizer *recognize, char *reason)
-{
-    struct claim claim;
-    int error = claim_take(&claim, config, recognize, false, reason);
-
-    if (error == 0)
-        claim_release(&claim);
-    return error == -ENOENT ? check_creatable(config->path, reason) : error;
-}
-
 int file_device_open(const struct navy_config *config, device_recognizer *recognize, int wake,
                      struct device **out, char *reason)
 {
@@ -299,6 +221,7 @@ int file_device_open(const struct navy_config *config, device_recognizer *recogn
         return error;
     }
     file->device.size = file->claim.size;
+    file->device.member_count = 1;
     set_direct(file, !config->buffered);
     if (file->device.direct)
         find_read_alignment(file);

@@ -26,6 +26,7 @@ struct io_request {
     struct navy_buffer *buffer;
     io_callback *done; /* NULL once it has run, or must not */
     void *context;
+    uint64_t started_us;
     uint64_t deadline_ms;
     bool direct;
 };
@@ -40,6 +41,14 @@ static void tick(struct io *io)
 
     io->clock_ms += MIN(now_ms - io->last_tick_ms, MAX_TICK_MS);
     io->last_tick_ms = now_ms;
+}
+
+static uint64_t now_us(void)
+{
+    struct timespec now;
+
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
 }
 
 int io_init(struct io *io, const struct navy_host *host, uint64_t *counters, uint32_t timeout_ms)
@@ -58,6 +67,7 @@ static void start(struct io *io, struct io_request *request)
 
     tick(io);
     request->deadline_ms = io->clock_ms + io->timeout_ms * factor;
+    request->started_us = now_us();
     request->direct = io->device->direct;
     TAILQ_INSERT_TAIL(&io->in_flight, request, link);
     io->device->methods->submit(io->device, &request->request);
@@ -136,6 +146,8 @@ static void complete(struct io *io, struct io_request *request)
         return;
     buffer_put(&io->buffers, request->buffer);
     if (request->done) {
+        if (io->observe)
+            io->observe(io->observer_context, &request->request, now_us() - request->started_us);
         judge(io, request->request.operation, error);
         request->done(request->context, error);
     }

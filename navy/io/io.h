@@ -9,12 +9,17 @@
 /* Runs once for each request, from io_poll(). `error` is 0 only if every byte was moved. */
 typedef void io_callback(void *context, int error);
 
+/* Sees each request that the device has finished, well or not. */
+typedef void io_observer(void *context, const struct device_request *request, uint64_t microseconds);
+
 struct io_request;
 
 struct io {
     struct device *device;
     const struct navy_host *host;
     uint64_t *counters;
+    io_observer *observe; /* optional */
+    void *observer_context;
     struct buffer_pool buffers;
     int wake;                           /* an eventfd */
     TAILQ_HEAD(, io_request) in_flight; /* oldest first */
