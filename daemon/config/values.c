@@ -181,10 +181,13 @@ static int set_ids(const struct option_row *row, struct id_list *value, const ch
         list.ids && copy ? resolve_all(row, copy, &list, problem) : option_problem(problem, "out of memory");
 
     free(copy);
-    free(error < 0 ? list.ids : value->ids);
-    if (error == 0)
-        *value = list;
-    return error;
+    if (error != 0) {
+        free(list.ids);
+        return error;
+    }
+    free(value->ids);
+    *value = list;
+    return 0;
 }
 
 int option_set(const struct option_row *row, void *values, const char *text, char *problem)
