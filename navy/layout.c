@@ -16,6 +16,8 @@ static int check_config(const struct navy_config *config, char *reason)
 {
     if (!config->path || !*config->path)
         return navy_explain(reason, -EINVAL, "the flash path is empty.");
+    if (options_check(config, reason) < 0)
+        return -EINVAL;
     if (config->size < NAVY_MIN_SIZE || config->size > NAVY_MAX_SIZE)
         return navy_explain(reason, -EINVAL,
                             "the flash size must be from 16 MiB to 64 TiB, not %" PRIu64 " bytes.",
