@@ -3,7 +3,7 @@
 verify_testing = executable('verify_testing', 'verify_testing.c', verify_sources,
   dependencies: [hcclient_testing_dep.as_link_whole(), hcbench_harness_dep])
 
-test('verify', executable('test_verify', 'test_verify.c', dependencies: hcbench_test_dep),
+test('verify/runs', executable('test_verify', 'test_verify.c', dependencies: hcbench_test_dep),
   env: {
     'HCBENCH': hcbench.full_path(),
     'HCD_TESTING': hcd_testing.full_path(),
@@ -11,3 +11,6 @@ test('verify', executable('test_verify', 'test_verify.c', dependencies: hcbench_
   },
   depends: [hcbench, hcd, hcd_testing, verify_testing],
   timeout: 900)
+
+test('verify/oracle',
+  executable('test_oracle', 'test_oracle.c', verify_sources, dependencies: [hcbench_test_dep, hcbench_harness_dep]))

@@ -39,19 +39,20 @@ static void a_goal_that_cannot_be_reached_is_a_usage_error(void **state)
 }
 
 /* The run ends at the first violation, so its duration is only a limit. */
-static struct result run_with_bug(const char *folder, const char *bug)
+#define HUNT(...) WORDS("verify", "--hcd", getenv("HCD_TESTING"), "--duration", "180s", __VA_ARGS__)
+
+static struct result run_with_bug(const char *folder, const char *bug, const char *const *words)
 {
     assert_int_equal(setenv("HCD_TEST_BUG", bug, 1), 0);
-    struct result result =
-        launch(folder, WORDS("verify", "--hcd", getenv("HCD_TESTING"), "--duration", "180s"));
+    struct result result = launch(folder, words);
     assert_int_equal(result.status, STATUS_VIOLATION);
     assert_null(strstr(result.errors, "too little was checked"));
     return result;
 }
 
-static void assert_bug_gives_a_stale_value(const char *folder, const char *bug)
+static void assert_bug_gives_a_stale_value(const char *folder, const char *bug, const char *const *words)
 {
-    struct result result = run_with_bug(folder, bug);
+    struct result result = run_with_bug(folder, bug, words);
     /* hc_insert may be the first to meet the old value. */
     if (!strstr(result.errors, "an insert refused after a removal"))
         assert_contains(result.errors, "a stale value");
@@ -60,23 +61,26 @@ static void assert_bug_gives_a_stale_value(const char *folder, const char *bug)
 
 static void a_removal_that_leaves_no_tombstone_is_caught(void **state)
 {
-    assert_bug_gives_a_stale_value(*state, "no-tombstone");
+    assert_bug_gives_a_stale_value(*state, "no-tombstone", HUNT("--seed", "1"));
 }
 
+/* This race needs many clients that are all running. */
 static void a_flash_read_that_is_not_cancelled_is_caught(void **state)
 {
-    assert_bug_gives_a_stale_value(*state, "no-cancel");
+    assert_bug_gives_a_stale_value(*state, "no-cancel",
+                                   HUNT("--clients", "12", "--without", "client-kill", "--without",
+                                        "client-stop", "--without", "daemon-kill", "--without", "reboot"));
 }
 
 static void a_write_that_ignores_the_seal_is_caught(void **state)
 {
-    assert_bug_gives_a_stale_value(*state, "no-seal-check");
+    assert_bug_gives_a_stale_value(*state, "no-seal-check", HUNT("--without", "daemon-kill"));
 }
 
 /* It can show as changed bytes, a foreign value or a damaged index. */
 static void reuse_of_a_pinned_chunk_is_caught(void **state)
 {
-    assert_contains(run_with_bug(*state, "ignore-pins").output, "FAILED");
+    assert_contains(run_with_bug(*state, "ignore-pins", HUNT("--seed", "1")).output, "FAILED");
 }
 
 static int use_testing_build(void **state)

@@ -17,7 +17,7 @@
 
 static uint64_t up_to(struct crew *crew, uint64_t limit)
 {
-    return random_next(&crew->random) % limit;
+    return (uint64_t)(random_unit(&crew->random) * (double)limit);
 }
 
 static int start_member(struct crew *crew, unsigned lane)
