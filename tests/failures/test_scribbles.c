@@ -1,6 +1,6 @@
 /*
  * A writer that overwrites or truncates the memory that it was given. The rounds are seeded by their number;
- * $HC_TEST_ROUNDS asks for more of them.
+ * $HC_TEST_ROUNDS asks for more of them, and an argument picks tests by a pattern.
  */
 #include <errno.h>
 #include <signal.h>
@@ -257,7 +257,7 @@ static void survive_round(struct testbed *bed, hc_client *client, scribbler *spo
 
 static void survive_rounds(struct testbed *bed, scribbler *spoil, bool with_flash)
 {
-    start(bed, with_flash != (getenv("HC_TEST_SWAP") != NULL));
+    start(bed, with_flash);
 
     hc_client *client = testbed_client(bed, 0);
 
@@ -422,7 +422,7 @@ static void client_that_truncates_its_segment_is_dropped(void **state)
     hc_close(client);
 }
 
-int main(void)
+int main(int argc, char **argv)
 {
     const struct CMUnitTest tests[] = {
         TESTBED_TEST(daemon_survives_garbage_in_the_header),
@@ -439,5 +439,6 @@ int main(void)
         TESTBED_TEST(client_that_truncates_its_segment_is_dropped),
     };
 
+    cmocka_set_test_filter(argc > 1 ? argv[1] : "*");
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
