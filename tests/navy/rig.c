@@ -106,6 +106,8 @@ int rig_tear_down(void **state)
     unmap(rig);
     unsetenv("HCD_TEST_FLASH_FAULT");
     unlink(rig->path);
+    for (unsigned i = 0; i < RIG_MAX_STRIPES - 1; i++)
+        unlink(rig->stripes[i]);
 
     int result = rmdir(rig->folder);
 
@@ -120,8 +122,11 @@ static uint64_t hash_key(const void *key, size_t key_size)
 
 static uint64_t filter_bits(uint32_t fingerprint, uint32_t block_words, uint32_t *word)
 {
-    *word = (fingerprint >> 12) % block_words;
-    return UINT64_C(1) << (fingerprint & 63) | UINT64_C(1) << (fingerprint >> 6 & 63);
+    uint64_t mixed = XXH3_64bits(&fingerprint, sizeof(fingerprint));
+
+    /* Three bits in one word, as the daemon's has. */
+    *word = (uint32_t)(mixed >> 32) % block_words;
+    return UINT64_C(1) << (mixed & 63) | UINT64_C(1) << (mixed >> 6 & 63) | UINT64_C(1) << (mixed >> 12 & 63);
 }
 
 static uint32_t tell_time(void *context)
@@ -144,6 +149,14 @@ static void *map_shared(size_t size)
     return memory;
 }
 
+void rig_stripe(struct rig *rig, unsigned count)
+{
+    for (unsigned i = 0; i < RIG_MAX_STRIPES - 1; i++) {
+        snprintf(rig->stripes[i], sizeof(rig->stripes[i]), "%s/stripe%u", rig->folder, i + 1);
+        rig->config.stripes[i] = i + 1 < count ? rig->stripes[i] : NULL;
+    }
+}
+
 int rig_try_open(struct rig *rig, bool resume, uint64_t token)
 {
     if (!resume) {
@@ -156,6 +169,7 @@ int rig_try_open(struct rig *rig, bool resume, uint64_t token)
     struct navy_host host = {rig->state,  rig->filter, resume,    token,         hash_key,
                              filter_bits, tell_time,   keep_line, .context = rig};
 
+    host.departed = rig->departed;
     return navy_open(&rig->config, &host, &rig->navy, rig->reason);
 }
 
@@ -317,7 +331,7 @@ static void note_answer(void *context, const struct navy_record *record, struct 
     assert_int_equal(record->hash, rig_hash(answer->wanted));
     answer->version = rig_identify(record).version;
     answer->size = record->value_size;
-    assert_true(navy_may_contain(answer->rig->navy, record->hash));
+    assert_true(answer->extracting || navy_may_contain(answer->rig->navy, record->hash));
     navy_buffer_release(answer->rig->navy, buffer);
 }
 
@@ -328,6 +342,19 @@ void rig_ask(struct rig *rig, struct item wanted, struct answer *answer)
     *answer = (struct answer){.rig = rig, .wanted = wanted};
 
     int error = navy_lookup(rig->navy, rig_hash(wanted), key.bytes, key.size, note_answer, answer);
+
+    assert_false(answer->done);
+    assert_true(error == 0 || error == -ENOENT);
+    answer->done = error < 0;
+}
+
+void rig_ask_to_extract(struct rig *rig, struct item wanted, struct answer *answer)
+{
+    struct key key = key_of(wanted);
+
+    *answer = (struct answer){.rig = rig, .wanted = wanted, .extracting = true};
+
+    int error = navy_extract(rig->navy, rig_hash(wanted), key.bytes, key.size, note_answer, answer);
 
     assert_false(answer->done);
     assert_true(error == 0 || error == -ENOENT);

@@ -16,6 +16,7 @@
 #include "navy/units.h"
 
 #define RIG_MAX_VALUE_SIZE (256 * 1024)
+#define RIG_MAX_STRIPES 3
 
 struct rig {
     char folder[PATH_MAX - 16];
@@ -25,6 +26,10 @@ struct rig {
     void *state, *filter; /* shared with forked children */
     struct navy *navy;
     uint32_t now;
+    /* navy_host.departed, whose context is the rig; set before opening */
+    bool (*departed)(void *context, const struct navy_record *record, enum navy_departure why, bool can_wait);
+    void *test; /* for the test's callbacks */
+    char stripes[RIG_MAX_STRIPES - 1][PATH_MAX];
     LIST_HEAD(, loan) loans; /* the values that Navy has not released */
     char reason[NAVY_REASON_SIZE];
     char log[NAVY_REASON_SIZE]; /* the last line */
@@ -43,6 +48,7 @@ struct item {
 struct answer {
     struct rig *rig;
     struct item wanted;
+    bool extracting;
     bool done;
     uint64_t version;
     uint32_t size;
@@ -57,6 +63,8 @@ int rig_set_up(void **state);
 int rig_tear_down(void **state);
 #define RIG_TEST(name) cmocka_unit_test_setup_teardown(name, rig_set_up, rig_tear_down)
 
+/* Spreads the device over this many files in the folder. */
+void rig_stripe(struct rig *rig, unsigned count);
 /* Without `resume`, the memory is new. */
 int rig_try_open(struct rig *rig, bool resume, uint64_t token);
 /* Must succeed, and start as `expected` says ("cold", "loaded" and so on) unless that is NULL. */
@@ -77,6 +85,8 @@ void rig_fill(struct rig *rig, uint32_t first, uint32_t end, uint64_t version, u
 void rig_invalidate(struct rig *rig, uint32_t id);
 
 void rig_ask(struct rig *rig, struct item wanted, struct answer *answer);
+/* The same for navy_extract(). */
+void rig_ask_to_extract(struct rig *rig, struct item wanted, struct answer *answer);
 uint64_t rig_await(struct answer *answer);
 /* The version that a lookup finds, or 0. */
 uint64_t rig_version(struct rig *rig, uint32_t id);

@@ -29,7 +29,9 @@ struct journal {
 
 static void change_key(struct rig *rig, struct journal *journal, uint64_t *seed)
 {
-    uint32_t id = rig_random(seed, KEYS);
+    /* For reinsertion, some keys must be left alone for a whole turn of the device. */
+    uint32_t id =
+        rig_random(seed, rig->config.reinsertion_hits > 0 && rig_random(seed, 4) > 0 ? KEYS / 10 : KEYS);
     struct item item = {.id = id, .version = ++journal->last_version, .size = rig_random(seed, 6000)};
     bool inserting = rig_random(seed, 8) > 0;
 
@@ -45,6 +47,11 @@ static void change_key(struct rig *rig, struct journal *journal, uint64_t *seed)
         journal->keys[id].accepted_at = journal->accepted_bytes += item.size;
 }
 
+static void hit_some(struct rig *rig, uint32_t first)
+{
+    free(rig_survey(rig, first, first + 32));
+}
+
 /* Runs of at most `run_length` changes, each between an open and a seal. */
 static void live_until_killed(struct rig *rig, struct journal *journal, uint64_t seed, uint32_t run_length)
 {
@@ -54,6 +61,8 @@ static void live_until_killed(struct rig *rig, struct journal *journal, uint64_t
         rig_open(rig, true, 0, NULL);
         for (uint32_t left = rig_random(&seed, run_length); left > 0; left--) {
             change_key(rig, journal, &seed);
+            if (rig->config.reinsertion_hits > 0 && left % 64 == 0)
+                hit_some(rig, rig_random(&seed, KEYS - 32));
             if (left % 16 == 0)
                 navy_poll(rig->navy);
         }
@@ -92,7 +101,8 @@ static unsigned audit(struct rig *rig, struct journal *journal)
     for (uint32_t id = 0; id < KEYS; id++) {
         required += must_be_kept(journal, id);
         if (answers[id].version == 0) {
-            assert_false(must_be_kept(journal, id));
+            /* Reinsertion takes room and buffers that the journal does not know of. */
+            assert_false(rig->config.reinsertion_hits == 0 && must_be_kept(journal, id));
             journal->keys[id].accepted_at = 0;
             journal->keys[id].oldest_allowed = journal->last_version + 1;
         } else {
@@ -105,7 +115,8 @@ static unsigned audit(struct rig *rig, struct journal *journal)
     return required;
 }
 
-static unsigned kill_repeatedly(struct rig *rig, uint64_t seed, uint32_t run_length, uint32_t changes)
+static unsigned kill_repeatedly(struct rig *rig, uint64_t seed, uint32_t run_length, uint32_t changes,
+                                unsigned rounds)
 {
     struct journal *journal =
         mmap(NULL, sizeof(*journal), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
@@ -114,7 +125,7 @@ static unsigned kill_repeatedly(struct rig *rig, uint64_t seed, uint32_t run_len
     assert_true(journal != MAP_FAILED);
     rig->config.write_buffer_size = WRITE_BUFFER_SIZE;
     rig_open(rig, false, 0, "cold");
-    for (unsigned round = 0; round < ROUNDS; round++) {
+    for (unsigned round = 0; round < rounds; round++) {
         uint64_t version = journal->last_version + rig_random(&seed, changes);
 
         rig_close(rig);
@@ -135,12 +146,28 @@ static unsigned kill_repeatedly(struct rig *rig, uint64_t seed, uint32_t run_len
 
 static void kill_while_writing_loses_only_writes_in_flight(void **state)
 {
-    assert_true(kill_repeatedly(*state, 1, UINT32_MAX, 2500) > KEYS);
+    assert_true(kill_repeatedly(*state, 1, UINT32_MAX, 2500, ROUNDS) > KEYS);
 }
 
 static void kill_while_opening_or_sealing_stays_warm(void **state)
 {
-    assert_true(kill_repeatedly(*state, 2, 100, 150) > 0);
+    assert_true(kill_repeatedly(*state, 2, 100, 150, ROUNDS) > 0);
+}
+
+static void kill_while_reinserting_revives_nothing(void **state)
+{
+    struct rig *rig = *state;
+
+    rig->config.reinsertion_hits = 1;
+    rig->config.eviction = NAVY_EVICT_SEGMENTED_FIFO;
+    kill_repeatedly(rig, 3, UINT32_MAX, 2500, ROUNDS / 3);
+    assert_true(rig_number(rig, "reinsertions") > 0);
+}
+
+static void kill_while_opening_or_sealing_stripes_stays_warm(void **state)
+{
+    rig_stripe(*state, 3);
+    kill_repeatedly(*state, 4, 10, 15, ROUNDS / 3);
 }
 
 int main(void)
@@ -148,6 +175,8 @@ int main(void)
     const struct CMUnitTest tests[] = {
         RIG_TEST(kill_while_writing_loses_only_writes_in_flight),
         RIG_TEST(kill_while_opening_or_sealing_stays_warm),
+        RIG_TEST(kill_while_reinserting_revives_nothing),
+        RIG_TEST(kill_while_opening_or_sealing_stripes_stays_warm),
     };
 
     return rig_run(tests, sizeof(tests) / sizeof(tests[0]), false);

@@ -12,6 +12,7 @@ struct model {
     uint64_t seed;
     uint32_t largest;
     uint64_t last_version;
+    bool reinserted;        /* counters do not outlive the memory */
     uint64_t current[KEYS]; /* 0 if absent */
     struct answer pending[PENDING];
     unsigned pending_count;
@@ -53,6 +54,7 @@ static void restart(struct model *model)
     uint32_t way = rig_random(&model->seed, 3);
 
     finish_lookups(model);
+    model->reinserted |= rig_number(model->rig, "reinsertions") > 0;
     if (way == 0)
         rig_close(model->rig);
     else
@@ -103,11 +105,17 @@ static void run_model(struct rig *rig, uint64_t seed, uint32_t largest)
     struct model model = {.rig = rig, .seed = seed, .largest = largest};
 
     rig->config.write_buffer_size = 3 * MIB;
+    rig->test = &model;
     rig_open(rig, false, 0, "cold");
-    for (unsigned i = 0; i < 20000; i++)
+    for (unsigned i = 0; i < 20000; i++) {
+        navy_watch_departures(rig->navy, rig->departed && i / 3000 % 2);
         act(&model);
+    }
     finish_lookups(&model);
     audit(&model);
+    assert_int_equal(model.reinserted || rig_number(rig, "reinsertions") > 0,
+                     rig->config.reinsertion_hits > 0);
+    rig->test = NULL;
 }
 
 static void no_stale_value_while_regions_turn_over(void **state)
@@ -138,6 +146,52 @@ static void no_stale_value_while_the_index_is_full(void **state)
 
     rig->config.index_items = 1024;
     run_model(rig, 4, 8 * KIB);
+}
+
+static bool check_departure(void *context, const struct navy_record *record, enum navy_departure why,
+                            bool can_wait)
+{
+    struct model *model = ((struct rig *)context)->test;
+    struct item item = rig_identify(record);
+
+    assert_int_equal(why, NAVY_DEPARTURE_EVICTED);
+    assert_int_equal(item.version, model->current[item.id]);
+    return !can_wait || rig_random(&model->seed, 1000) > 0;
+}
+
+static void run_reinserting_model(struct rig *rig, enum navy_eviction eviction, uint64_t seed,
+                                  uint32_t largest)
+{
+    rig->config.eviction = eviction;
+    rig->config.reinsertion_hits = 1;
+    rig->departed = check_departure;
+    run_model(rig, seed, largest);
+}
+
+static void no_stale_value_with_reinsertion_and_lru(void **state)
+{
+    run_reinserting_model(*state, NAVY_EVICT_LRU, 5, 64 * KIB);
+}
+
+static void no_stale_value_with_reinsertion_and_small_segmented_regions(void **state)
+{
+    struct rig *rig = *state;
+
+    rig->config.max_value_size = 60 * KIB;
+    rig->config.region_size = 64 * KIB;
+    run_reinserting_model(rig, NAVY_EVICT_SEGMENTED_FIFO, 6, 60 * KIB);
+}
+
+static void no_stale_value_with_reinsertion_and_two_regions(void **state)
+{
+    ((struct rig *)*state)->config.region_size = 7 * MIB;
+    run_reinserting_model(*state, NAVY_EVICT_FIFO, 7, 64 * KIB);
+}
+
+static void no_stale_value_with_reinsertion_and_a_full_index(void **state)
+{
+    ((struct rig *)*state)->config.index_items = 1024;
+    run_reinserting_model(*state, NAVY_EVICT_SEGMENTED_FIFO, 8, 8 * KIB);
 }
 
 static void nothing_is_lost_while_there_is_room(void **state)
@@ -180,6 +234,10 @@ int main(void)
         RIG_TEST(no_stale_value_with_many_small_regions),
         RIG_TEST(no_stale_value_with_two_regions),
         RIG_TEST(no_stale_value_while_the_index_is_full),
+        RIG_TEST(no_stale_value_with_reinsertion_and_lru),
+        RIG_TEST(no_stale_value_with_reinsertion_and_small_segmented_regions),
+        RIG_TEST(no_stale_value_with_reinsertion_and_two_regions),
+        RIG_TEST(no_stale_value_with_reinsertion_and_a_full_index),
         RIG_TEST(nothing_is_lost_while_there_is_room),
         RIG_TEST(oldest_go_first_and_each_is_counted),
         RIG_TEST(tiny_records_that_fill_the_index_are_all_accepted),
