@@ -15,6 +15,7 @@ struct scan {
     void *context;
     uint64_t end_cursor;
     uint64_t next_bucket;
+    bool dropping_all; /* the device is out of service, so the scan ends here */
 };
 
 static void visit_if_living(void *context, const struct navy_record *record, uint64_t address)
@@ -72,11 +73,16 @@ static bool drop_some_unreadable(struct scan *scan)
 {
     const struct survey *survey = &scan->survey;
     struct block_cache *cache = survey->cache;
-    uint64_t end = MIN(scan->next_bucket + BUCKETS_PER_POLL, cache->geometry.bucket_count);
     bool failed = cache->setup.io->failed;
 
     if (!failed && (survey->error == 0 || !survey_is_current(survey)))
         return false;
+    if (failed && !scan->dropping_all)
+        scan->next_bucket = 0;
+    scan->dropping_all = failed;
+
+    uint64_t end = MIN(scan->next_bucket + BUCKETS_PER_POLL, cache->geometry.bucket_count);
+
     block_cache_count(cache, failed ? NAVY_LOST_OUT_OF_SERVICE : block_cache_loss(survey->error),
                       block_index_sweep(&cache->index, scan->next_bucket, end, is_unreadable, survey));
     scan->next_bucket = end;
