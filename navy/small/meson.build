@@ -1,1 +1,11 @@
-small_engine_sources = files()
+small_engine_sources = files(
+  'activity.c',
+  'engines.c',
+  'log.c',
+  'lookup.c',
+  'merge.c',
+  'page.c',
+  'rewrite.c',
+  'scan.c',
+  'sets.c',
+  'shape.c')

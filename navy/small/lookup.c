@@ -1,0 +1,255 @@
+/*
+ * Lookups and extractions. Where the record may be is settled during the call. If that is memory, it is
+ * copied there and then. Otherwise the lookup counts as a reader of its set, which keeps the device from
+ * changing under it, and tries the log's page and then the set. Invalidating the key meanwhile cancels it.
+ *
+ * Pages are verified on the owner's thread: that takes less time than handing them to a worker would.
+ */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "navy/small/small.h"
+
+struct lookup {
+    TAILQ_ENTRY(lookup) link;
+    LIST_ENTRY(lookup) sibling;
+    struct small *small;
+    struct activity *activity;
+    struct navy_buffer *buffer;
+    struct log_entry entry; /* has a slot while the log is still to be tried */
+    struct set_word word;
+    bool try_set;
+    bool from_memory;
+    bool matched; /* the buffer has the key's record */
+    bool extracting;
+    bool cancelled;
+    navy_found_callback *found;
+    void *context;
+    uint64_t hash;
+    size_t key_size;
+    uint8_t key[];
+};
+
+static bool is_hit(const struct lookup *lookup)
+{
+    const struct small *small = lookup->small;
+
+    if (!lookup->matched || lookup->extracting)
+        return lookup->matched;
+    return !lookup->cancelled && !small->setup.io->failed &&
+           sets_filter_has(&small->sets, lookup->activity->set, lookup->hash) &&
+           !record_has_expired(&lookup->buffer->record, small_now(small));
+}
+
+static void deliver(struct lookup *lookup)
+{
+    struct small *small = lookup->small;
+    bool hit = is_hit(lookup);
+
+    if (!lookup->extracting) {
+        small_count(small, hit ? NAVY_HITS : NAVY_MISSES, 1);
+        small_count(small, NAVY_BUFFER_HITS, hit && lookup->from_memory);
+    }
+    lookup->activity->readers -= !lookup->from_memory;
+    LIST_REMOVE(lookup, sibling);
+    activity_put(small, lookup->activity);
+    if (hit) {
+        lookup->buffer->record.hash = lookup->hash;
+        lookup->found(lookup->context, &lookup->buffer->record, lookup->buffer);
+    } else {
+        buffer_put(&small->setup.io->buffers, lookup->buffer);
+        lookup->found(lookup->context, NULL, NULL);
+    }
+    free(lookup);
+}
+
+static void search_log_page(struct lookup *lookup, int error)
+{
+    struct small *small = lookup->small;
+    uint8_t *page = lookup->buffer->data;
+
+    if (error == 0 && page_verify(page, lookup->entry.seed))
+        lookup->matched = page_find(page, lookup->key, lookup->key_size, &lookup->buffer->record) >= 0;
+    else if (!lookup->activity->rewrite)
+        small_count(small, error < 0 ? NAVY_LOST_READ_ERROR : NAVY_LOST_CORRUPT,
+                    log_remove(small, &lookup->entry));
+    if (lookup->matched)
+        log_note_hit(&lookup->entry);
+    lookup->entry.slot = NULL;
+}
+
+static void search_set(struct lookup *lookup, int error)
+{
+    struct small *small = lookup->small;
+    struct activity *activity = lookup->activity;
+
+    lookup->try_set = false;
+    if (error == 0 && sets_verify(&small->sets, activity->set, lookup->word, lookup->buffer->data)) {
+        int position =
+            page_find(lookup->buffer->data, lookup->key, lookup->key_size, &lookup->buffer->record);
+
+        lookup->matched = position >= 0;
+        small_count(small, NAVY_FALSE_POSITIVES, !lookup->matched && !lookup->extracting);
+        if (lookup->matched && small_has_log(small))
+            sets_note_hit(&small->sets, activity->set, (unsigned)position);
+    } else if (!activity->rewrite) { /* which makes its own judgement */
+        sets_drop(&small->sets, activity->set, error < 0 ? NAVY_LOST_READ_ERROR : NAVY_LOST_CORRUPT);
+        activity_rebase(small, activity);
+        activity_refilter(small, activity, &(struct filter_block){0});
+    }
+}
+
+static void read_finished(void *context, int error)
+{
+    struct lookup *lookup = context;
+    struct small *small = lookup->small;
+
+    TAILQ_REMOVE(&small->lookups_reading, lookup, link);
+    small->reads_in_flight--;
+    if (error == 0)
+        small_count(small, NAVY_BYTES_READ, DEVICE_BLOCK);
+    if (lookup->entry.slot)
+        search_log_page(lookup, error);
+    else
+        search_set(lookup, error);
+    if (!lookup->matched && lookup->try_set)
+        TAILQ_INSERT_HEAD(&small->lookups_waiting, lookup, link);
+    else
+        deliver(lookup);
+}
+
+static void start_read(struct lookup *lookup)
+{
+    struct small *small = lookup->small;
+    struct io *io = small->setup.io;
+    uint64_t offset =
+        lookup->entry.slot ? lookup->entry.offset : sets_offset(&small->sets, lookup->activity->set);
+
+    if (!lookup->buffer)
+        lookup->buffer = buffer_get(&io->buffers, DEVICE_BLOCK);
+    if (lookup->cancelled || !lookup->buffer ||
+        io_submit(io, DEVICE_READ, lookup->buffer, offset, DEVICE_BLOCK, read_finished, lookup) < 0) {
+        TAILQ_INSERT_TAIL(&small->lookups_ready, lookup, link);
+        return;
+    }
+    TAILQ_INSERT_TAIL(&small->lookups_reading, lookup, link);
+    small->reads_in_flight++;
+}
+
+void lookups_advance(struct small *small)
+{
+    struct lookup *lookup = TAILQ_FIRST(&small->lookups_ready);
+
+    /* Callbacks may add to the queue without end; what they add waits for the next poll. */
+    TAILQ_INIT(&small->lookups_ready);
+    for (struct lookup *next; lookup; lookup = next) {
+        next = TAILQ_NEXT(lookup, link);
+        deliver(lookup);
+    }
+    while (small->reads_in_flight < MAX_LOOKUP_READS && (lookup = TAILQ_FIRST(&small->lookups_waiting))) {
+        TAILQ_REMOVE(&small->lookups_waiting, lookup, link);
+        start_read(lookup);
+    }
+}
+
+static bool copy_from_memory(struct lookup *lookup, const struct navy_record *record)
+{
+    if (!record || record->key_size != lookup->key_size ||
+        memcmp(record->key, lookup->key, lookup->key_size) != 0)
+        return false;
+
+    struct navy_buffer *buffer = buffer_get(&lookup->small->setup.io->buffers, DEVICE_BLOCK);
+
+    if (!buffer)
+        return false;
+    buffer->record = *record;
+    buffer->record.key = memcpy(buffer->data, record->key, record->key_size);
+    buffer->record.value = memcpy(buffer->data + record->key_size, record->value, record->value_size);
+    lookup->buffer = buffer;
+    lookup->from_memory = lookup->matched = true;
+    return true;
+}
+
+/* Returns false if the key is nowhere. */
+static bool locate(struct lookup *lookup)
+{
+    const struct small *small = lookup->small;
+    const struct activity *activity = lookup->activity;
+    struct pending *pending = pending_find(activity, lookup->hash);
+
+    if (pending) {
+        pending->hit = true;
+        return copy_from_memory(lookup, &pending->record);
+    }
+    if (rewrite_has_merged(activity->rewrite))
+        return copy_from_memory(lookup, rewrite_find(activity->rewrite, lookup->hash));
+    if (!log_find(small, activity->set, lookup->hash, &lookup->entry))
+        lookup->entry.slot = NULL;
+    lookup->word = sets_load(&small->sets, activity->set);
+    lookup->try_set = activity_allows(small, activity, activity->set, lookup->hash);
+    return lookup->entry.slot || lookup->try_set;
+}
+
+static int enqueue(struct lookup *lookup)
+{
+    struct small *small = lookup->small;
+    struct activity *activity = lookup->activity;
+
+    if (!locate(lookup)) {
+        activity_put(small, activity);
+        free(lookup);
+        return -ENOENT;
+    }
+    LIST_INSERT_HEAD(&activity->lookups, lookup, sibling);
+    activity->readers += !lookup->from_memory;
+
+    struct lookup_queue *queue = lookup->from_memory ? &small->lookups_ready : &small->lookups_waiting;
+
+    TAILQ_INSERT_TAIL(queue, lookup, link);
+    return 0;
+}
+
+int lookup_start(struct small *small, uint64_t hash, const void *key, size_t key_size, bool extracting,
+                 navy_found_callback *found, void *context)
+{
+    uint64_t set = sets_locate(&small->sets, hash);
+
+    if (key_size > NAVY_MAX_KEY_SIZE || !sets_filter_has(&small->sets, set, hash))
+        return -ENOENT;
+
+    struct lookup *lookup = malloc(sizeof(*lookup) + key_size);
+    struct activity *activity = lookup ? activity_get(small, set) : NULL;
+
+    if (!activity) {
+        free(lookup);
+        return -ENOMEM;
+    }
+    *lookup = (struct lookup){.small = small,
+                              .activity = activity,
+                              .extracting = extracting,
+                              .found = found,
+                              .context = context,
+                              .hash = hash,
+                              .key_size = key_size};
+    if (key_size > 0)
+        memcpy(lookup->key, key, key_size);
+    return enqueue(lookup);
+}
+
+void lookups_cancel(const struct activity *activity, uint64_t hash)
+{
+    for (struct lookup *lookup = LIST_FIRST(&activity->lookups); lookup; lookup = LIST_NEXT(lookup, sibling))
+        lookup->cancelled |= lookup->hash == hash && !lookup->extracting;
+}
+
+void lookups_stop(struct small *small)
+{
+    TAILQ_CONCAT(&small->lookups_waiting, &small->lookups_ready, link);
+    TAILQ_CONCAT(&small->lookups_waiting, &small->lookups_reading, link);
+    for (struct lookup *lookup = TAILQ_FIRST(&small->lookups_waiting), *next; lookup; lookup = next) {
+        next = TAILQ_NEXT(lookup, link);
+        buffer_put(&small->setup.io->buffers, lookup->buffer);
+        free(lookup);
+    }
+}
