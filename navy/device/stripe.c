@@ -138,11 +138,13 @@ static void add_parts(struct stripe_device *stripe, struct split *split)
 {
     const struct device_request *request = split->original;
 
+    if (request->operation != DEVICE_SYNC && request->offset % device_superblock_offset(1) != 0) {
+        add_units(stripe, split);
+        return;
+    }
     for (unsigned i = 0; i < stripe->device.member_count; i++)
         if (request->operation == DEVICE_SYNC || request->offset == device_superblock_offset(i))
             add_part(&stripe->members[i], split, 0, 0, request->size);
-    if (split->unfinished == 0)
-        add_units(stripe, split);
 }
 
 static void submit(struct device *device, struct device_request *request)

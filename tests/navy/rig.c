@@ -76,9 +76,9 @@ int rig_set_up(void **state)
     const char *parent = getenv("TMPDIR");
 
     assert_non_null(rig);
-    snprintf(rig->folder, sizeof(rig->folder), "%s/navy-test-XXXXXX", parent ? parent : "/tmp");
+    (void)snprintf(rig->folder, sizeof(rig->folder), "%s/navy-test-XXXXXX", parent ? parent : "/tmp");
     assert_non_null(mkdtemp(rig->folder));
-    snprintf(rig->path, sizeof(rig->path), "%s/flash", rig->folder);
+    (void)snprintf(rig->path, sizeof(rig->path), "%s/flash", rig->folder);
     rig->config = variant;
     rig->config.path = rig->path;
     rig->config.size = NAVY_MIN_SIZE;
@@ -138,7 +138,7 @@ static void keep_line(void *context, const char *line)
 {
     struct rig *rig = context;
 
-    snprintf(rig->log, sizeof(rig->log), "%s", line);
+    (void)snprintf(rig->log, sizeof(rig->log), "%s", line);
 }
 
 static void *map_shared(size_t size)
@@ -152,7 +152,7 @@ static void *map_shared(size_t size)
 void rig_stripe(struct rig *rig, unsigned count)
 {
     for (unsigned i = 0; i < RIG_MAX_STRIPES - 1; i++) {
-        snprintf(rig->stripes[i], sizeof(rig->stripes[i]), "%s/stripe%u", rig->folder, i + 1);
+        (void)snprintf(rig->stripes[i], sizeof(rig->stripes[i]), "%s/stripe%u", rig->folder, i + 1);
         rig->config.stripes[i] = i + 1 < count ? rig->stripes[i] : NULL;
     }
 }

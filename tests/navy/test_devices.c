@@ -191,7 +191,7 @@ static int attach_loop_device(const struct rig *rig, char *path, size_t size)
     struct loop_config config = {
         .fd = (uint32_t)file, .block_size = DEVICE_BLOCK, .info.lo_flags = LO_FLAGS_AUTOCLEAR};
 
-    snprintf(path, size, "/dev/loop%d", ioctl(control, LOOP_CTL_GET_FREE));
+    (void)snprintf(path, size, "/dev/loop%d", ioctl(control, LOOP_CTL_GET_FREE));
 
     int loop = open(path, O_RDWR | O_CLOEXEC);
 
