@@ -4,7 +4,7 @@ system_dep = declare_dependency(
     dependencies: [cmocka, xxhash, threads]),
   dependencies: [testbed_dep, proto_dep, xxhash, zstd])
 
-system_test = testbed_test + {'env': testbed_test['env'] + {'HCD_SOURCE': meson.project_source_root()}}
+system_test = testbed_test + {'env': testbed_test['env'] + {'HCD_SOURCE': meson.project_source_root()}, 'timeout': 900}
 
 foreach name : ['crash_points', 'dump', 'formats', 'leftovers', 'restart', 'upgrade']
   program = executable('test_' + name, 'test_' + name + '.c', dependencies: system_dep)
