@@ -8,6 +8,7 @@
 #define TICKS_PER_DAY (86400.0 * TICKS_PER_SECOND)
 #define IDLE_BANK_TICKS 3  /* under 4% of a run of ten seconds */
 #define BUSY_BANK_TICKS 12 /* while demand exceeds the budget, but comes in bursts */
+#define PROMPT_WRITE_TICKS 2
 #define DEMAND_MEMORY 0.75
 #define PRICE_MEMORY 0.75
 #define BASE_SIZE_BITS 13.0
@@ -50,14 +51,19 @@ static double weight_of(const struct admission *admission, uint32_t size)
     return admission->weights[ceiling_log2(size + UINT64_C(1))];
 }
 
-/* Until an engine has written something, assume the worst: a block for each record. */
+/*
+ * Until an engine has written something, assume the worst: a block for each record. One that is slow to write
+ * is gathering its records, and will write each about once.
+ */
 static double cost_of(const struct admission *admission, unsigned engine, uint32_t size)
 {
     const struct admission_price *price = &admission->state->prices[engine];
     double worst = (double)size + DEVICE_BLOCK;
 
-    if (price->written < DEVICE_BLOCK || price->admitted < 1)
+    if (price->admitted < 1)
         return worst;
+    if (price->written < DEVICE_BLOCK)
+        return admission->state->tick - price->first_tick < PROMPT_WRITE_TICKS ? worst : size;
     return MIN(size * price->written / price->admitted, worst);
 }
 
@@ -146,6 +152,8 @@ void admission_settle(struct admission *admission, unsigned engine, uint32_t siz
         if (stored) {
             state->balance -= cost;
             state->prepaid += cost;
+            if (state->prices[engine].admitted == 0)
+                state->prices[engine].first_tick = state->tick;
             state->prices[engine].admitted += size;
         }
     }

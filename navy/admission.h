@@ -20,6 +20,7 @@
 /* Sums over the last few seconds of an engine's work. */
 struct admission_price {
     double written, admitted;
+    uint32_t first_tick; /* of its first record */
 };
 
 /* In the state memory. A kill between two stores costs a record's worth of accuracy; any bytes are safe. */

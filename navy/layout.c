@@ -5,6 +5,7 @@
 #include <sys/param.h>
 #include <xxhash.h>
 
+#include "navy/options.h"
 #include "navy/report.h"
 #include "navy/small/engines.h"
 #include "navy/small/shape.h"

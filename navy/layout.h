@@ -3,7 +3,6 @@
 #define NAVY_LAYOUT_H
 
 #include "navy/engine.h"
-#include "navy/options.h"
 #include "navy/units.h"
 
 #define MAX_ENGINES 4

@@ -137,14 +137,18 @@ static void add_units(struct stripe_device *stripe, struct split *split)
 static void add_parts(struct stripe_device *stripe, struct split *split)
 {
     const struct device_request *request = split->original;
+    uint64_t spacing = device_superblock_offset(1);
+    unsigned member = 0;
 
-    if (request->operation != DEVICE_SYNC && request->offset % device_superblock_offset(1) != 0) {
+    if (request->operation == DEVICE_SYNC) {
+        do
+            add_part(&stripe->members[member], split, 0, 0, 0);
+        while (++member < stripe->device.member_count);
+    } else if (request->offset % spacing == 0) {
+        add_part(&stripe->members[request->offset / spacing], split, 0, 0, request->size);
+    } else {
         add_units(stripe, split);
-        return;
     }
-    for (unsigned i = 0; i < stripe->device.member_count; i++)
-        if (request->operation == DEVICE_SYNC || request->offset == device_superblock_offset(i))
-            add_part(&stripe->members[i], split, 0, 0, request->size);
 }
 
 static void submit(struct device *device, struct device_request *request)
