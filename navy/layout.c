@@ -71,11 +71,11 @@ static uint64_t small_share(const struct navy_config *config)
                : round_down(config->size * config->small_percent / 100, DEVICE_BLOCK);
 }
 
-/* Beside a small engine, BlockCache has only its share of the device, and no record that the other takes. */
-static uint64_t index_items_beside_small(const struct navy_config *config)
+/* BlockCache has only its share of the device, and small records only if it `lends` room to the other. */
+static uint64_t index_items_beside_small(const struct navy_config *config, bool lends)
 {
     uint64_t share = config->size - small_share(config);
-    uint64_t most = share / MAX(config->small_item_size, 128);
+    uint64_t most = share / (lends ? 128 : MAX(config->small_item_size, 128));
 
     return MAX(MAX(share / (2 * KIB), MIN(most, UINT64_C(1) << 21)), MIN_INDEX_ITEMS);
 }
@@ -160,7 +160,7 @@ int layout_compute(const struct navy_config *config, struct layout *out, char *r
     int error = check_config(&layout.config, reason);
 
     if (error == 0 && config->index_items == 0 && config->small_engine != NAVY_SMALL_NONE)
-        layout.config.index_items = index_items_beside_small(&layout.config);
+        layout.config.index_items = index_items_beside_small(&layout.config, config->small_percent == 0);
 
     /* The first pass bounds the metadata, since an engine with less of the device needs no more state. */
     if (error == 0)

@@ -437,10 +437,15 @@ static bool can_drop_unread(const struct small *small, uint64_t set, const struc
 static void sweep_bucket(struct partition *partition, uint64_t first_set)
 {
     struct small *small = partition->small;
-    _Atomic uint32_t *bucket = bucket_of(small, first_set);
+    _Atomic uint32_t *slot = bucket_of(small, first_set), *end = slot + small->sets.shape.bucket_slots;
+    uint64_t pages = page_count(partition), tail_page = partition->ring->tail % pages;
+    uint64_t due_pages = partition->sweep_end - partition->ring->tail;
 
-    for (_Atomic uint32_t *slot = bucket; slot < bucket + small->sets.shape.bucket_slots; slot++) {
-        if (peek(slot) == 0 || sequence_of(partition, peek(slot)) >= partition->sweep_end)
+    for (; slot < end; slot++) {
+        /* As sequence_of(), without dividing for each slot. An empty one is far out of range. */
+        uint64_t page = (peek(slot) >> PAGE_SHIFT) - 1;
+
+        if (page + (page < tail_page ? pages : 0) - tail_page >= due_pages)
             continue;
 
         uint64_t set = first_set + set_in_bucket(peek(slot));

@@ -398,6 +398,7 @@ static void start_merge(struct rewrite *rewrite)
     struct small *small = rewrite->small;
     struct merge *merge = &rewrite->merge;
 
+    scans_board(rewrite->activity);
     rewrite->new_image = buffer_get(&small->setup.io->buffers, DEVICE_BLOCK);
     if (rewrite->error < 0 || !rewrite->new_image || !copy_dead(merge, rewrite->activity) ||
         !gather_incoming(rewrite)) {

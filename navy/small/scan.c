@@ -79,11 +79,17 @@ int scan_start(struct small *small, uint64_t cursor, uint64_t end_cursor,
     return 0;
 }
 
+void scans_board(struct activity *activity)
+{
+    activity->boarded = activity->tickets;
+    SLIST_INIT(&activity->tickets);
+}
+
 void scans_serve(struct activity *activity, const struct rewrite *rewrite)
 {
-    struct scan_ticket *ticket = SLIST_FIRST(&activity->tickets);
+    struct scan_ticket *ticket = SLIST_FIRST(&activity->boarded);
 
-    SLIST_INIT(&activity->tickets);
+    SLIST_INIT(&activity->boarded);
     for (; ticket; ticket = SLIST_NEXT(ticket, link)) {
         if (rewrite)
             rewrite_visit(rewrite, ticket->scan->callbacks.visit, ticket->scan->context);

@@ -66,7 +66,7 @@ struct activity {
     struct pending_queue pending;
     LIST_HEAD(, lookup) lookups;
     unsigned readers; /* lookups that need the device to stay as it is */
-    SLIST_HEAD(, scan_ticket) tickets;
+    SLIST_HEAD(ticket_list, scan_ticket) tickets, boarded;
 
     /* The image's dead keys are those that `base` covers and those listed. */
     struct set_word base;
@@ -214,7 +214,9 @@ void lookups_stop(struct small *small);
 /* scan.c */
 int scan_start(struct small *small, uint64_t cursor, uint64_t end_cursor,
                const struct navy_scan_callbacks *callbacks, void *context);
-/* Shows the waiting scans what a rewrite has found; nothing if it is NULL. */
+/* A merge serves only the scans that began before it gathered the pending records. */
+void scans_board(struct activity *activity);
+/* Shows the boarded scans what a rewrite has found; nothing if it is NULL. */
 void scans_serve(struct activity *activity, const struct rewrite *rewrite);
 void scans_advance(struct small *small);
 void scans_stop(struct small *small);

@@ -28,8 +28,8 @@ uint64_t small_number(const struct rig *rig, const char *name)
 {
     char path[64];
 
-    snprintf(path, sizeof(path), "%s.%s",
-             rig->config.small_engine == NAVY_SMALL_BIGHASH ? "bighash" : "kangaroo", name);
+    (void)snprintf(path, sizeof(path), "%s.%s",
+                   rig->config.small_engine == NAVY_SMALL_BIGHASH ? "bighash" : "kangaroo", name);
     return rig_number(rig, path);
 }
 

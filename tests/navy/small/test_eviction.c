@@ -154,6 +154,26 @@ static void lone_record_for_a_full_set_stays_only_while_it_is_hit(void **state)
     assert_int_equal(small_number(rig, "set_writes"), writes);
 }
 
+static void few_tiny_records_go_round_the_log_once_more(void **state)
+{
+    struct rig *rig = *state;
+    uint32_t ids[4];
+
+    fill_first_set(rig, ids, 0);
+
+    uint64_t writes = small_number(rig, "set_writes");
+    uint32_t first = next_in_first_set(rig, ids[3] + 1), second = next_in_first_set(rig, first + 1);
+
+    rig_fill(rig, first, first + 1, 1, 100);
+    rig_fill(rig, second, second + 1, 1, 100);
+    flush_log(rig);
+    assert_int_equal(small_number(rig, "records_carried"), 2);
+    assert_int_equal(small_number(rig, "set_writes"), writes);
+    flush_log(rig);
+    assert_int_equal(small_number(rig, "set_writes"), writes + 1);
+    assert_int_equal(rig_version(rig, first) + rig_version(rig, second), 2);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -161,6 +181,7 @@ int main(void)
         BOTH_TESTS(expired_records_go_before_the_oldest),
         BIGHASH_TEST(oldest_record_goes_although_it_was_hit),
         KANGAROO_TEST(records_that_were_hit_outlive_the_others),
+        KANGAROO_TEST(few_tiny_records_go_round_the_log_once_more),
         KANGAROO_TEST(lone_record_for_a_full_set_stays_only_while_it_is_hit),
     };
 
