@@ -358,7 +358,7 @@ static void fill_page(struct partition *partition, uint8_t *page, uint64_t seque
     struct page_cursor cursor = page_begin(page);
 
     for (struct pending *pending; (pending = TAILQ_FIRST(&partition->queued)) &&
-                                  page_append(&cursor, &pending->record, pending->carried);) {
+                                  page_append(&cursor, &pending->record, pending->carries);) {
         log_dequeue(partition->small, pending);
         join(pending, &partition->writing);
         pending->log_sequence = sequence;

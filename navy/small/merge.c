@@ -14,6 +14,7 @@
 
 /* Records that are this small together cost a twelfth as much to log again as their set does to write. */
 #define MAX_CARRIED_SIZE (DEVICE_BLOCK / 12)
+#define MAX_CARRIES 3 /* or a log that is full of them would turn for ever */
 
 static bool uses_predictions(const struct merge *merge)
 {
@@ -24,12 +25,10 @@ static bool find_in_log(const struct merge *merge, struct candidate *candidate)
 {
     struct page_cursor cursor = page_begin(candidate->page->data);
     struct navy_record *record = &candidate->record;
-    unsigned carried;
 
     if (!page_verify(cursor.page, candidate->entry.seed))
         return false;
-    while (page_next(&cursor, record, &carried)) {
-        candidate->carried = carried;
+    while (page_next(&cursor, record, &candidate->carries)) {
         record->hash = merge->sets->setup->host->hash(record->key, record->key_size);
         if (hash_tag(record->hash) == candidate->entry.tag &&
             sets_locate(merge->sets, record->hash) == merge->set)
@@ -89,8 +88,8 @@ struct tally {
     uint32_t count, size; /* of the records that are worth keeping */
     uint32_t incoming;    /* those of them that are not in the image yet */
     uint32_t incoming_size;
-    uint32_t dead; /* in the image */
-    bool carried;
+    uint32_t dead;    /* in the image */
+    unsigned carries; /* the most of any */
 };
 
 static struct tally take_tally(const struct merge *merge)
@@ -105,7 +104,7 @@ static struct tally take_tally(const struct merge *merge)
             continue;
         tally.count++;
         tally.size += page_record_size(&candidate->record);
-        tally.carried |= candidate->carried;
+        tally.carries = MAX(tally.carries, candidate->carries);
         if (i < merge->incoming_count) {
             tally.incoming++;
             tally.incoming_size = tally.size;
@@ -131,7 +130,8 @@ static bool is_worth_a_write(const struct merge *merge, const struct tally *tall
     if (tally->incoming == 0 || !(merge->reasons & (REWRITE_FORCED | REWRITE_DUE)))
         return false;
     return (merge->reasons & REWRITE_FORCED) || fits(tally) ||
-           (meets_threshold(merge, tally) && (tally->carried || tally->incoming_size > MAX_CARRIED_SIZE));
+           (meets_threshold(merge, tally) &&
+            (tally->carries >= MAX_CARRIES || tally->incoming_size > MAX_CARRIED_SIZE));
 }
 
 /* For when the image stays as it is. */

@@ -25,7 +25,7 @@ struct candidate {
     enum fate fate;
     unsigned prediction;
     bool hit;
-    bool carried; /* before */
+    unsigned carries; /* so far */
 };
 
 struct merge {

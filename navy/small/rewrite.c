@@ -181,7 +181,7 @@ static bool log_again(struct rewrite *rewrite, const struct candidate *candidate
 
     if (!pending)
         return false;
-    pending->carried = carried;
+    pending->carries = carried ? (uint8_t)(candidate->carries + 1) : 0;
     pending->hit = carried && candidate->hit;
     pending_add(rewrite->small, rewrite->activity, pending);
     rewrite->small->sets.totals->records_carried += carried;
@@ -377,8 +377,8 @@ static bool gather_incoming(struct rewrite *rewrite)
                                    .fate = read->error < 0 ? FATE_UNREADABLE : FATE_STAYS};
     for (struct pending *pending = first; pending; pending = TAILQ_NEXT(pending, link)) {
         pending->borrowed = true;
-        merge->candidates[merge->incoming_count++] =
-            (struct candidate){.record = pending->record, .pending = pending, .hit = pending->hit};
+        merge->candidates[merge->incoming_count++] = (struct candidate){
+            .record = pending->record, .pending = pending, .hit = pending->hit, .carries = pending->carries};
     }
     return true;
 }

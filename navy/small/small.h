@@ -45,7 +45,7 @@ struct pending {
     uint64_t log_sequence;     /* of the page that it was written to */
     bool borrowed;             /* by a rewrite, which frees it if it is removed meanwhile */
     bool hit;
-    bool carried; /* see FATE_CARRIED */
+    uint8_t carries; /* see FATE_CARRIED */
     struct navy_record record;
     uint8_t bytes[];
 };

@@ -154,7 +154,7 @@ static void lone_record_for_a_full_set_stays_only_while_it_is_hit(void **state)
     assert_int_equal(small_number(rig, "set_writes"), writes);
 }
 
-static void few_tiny_records_go_round_the_log_once_more(void **state)
+static void few_tiny_records_go_round_the_log_a_few_times(void **state)
 {
     struct rig *rig = *state;
     uint32_t ids[4];
@@ -169,7 +169,9 @@ static void few_tiny_records_go_round_the_log_once_more(void **state)
     flush_log(rig);
     assert_int_equal(small_number(rig, "records_carried"), 2);
     assert_int_equal(small_number(rig, "set_writes"), writes);
-    flush_log(rig);
+    for (unsigned lap = 0; lap < 3; lap++)
+        flush_log(rig);
+    assert_int_equal(small_number(rig, "records_carried"), 6);
     assert_int_equal(small_number(rig, "set_writes"), writes + 1);
     assert_int_equal(rig_version(rig, first) + rig_version(rig, second), 2);
 }
@@ -181,7 +183,7 @@ int main(void)
         BOTH_TESTS(expired_records_go_before_the_oldest),
         BIGHASH_TEST(oldest_record_goes_although_it_was_hit),
         KANGAROO_TEST(records_that_were_hit_outlive_the_others),
-        KANGAROO_TEST(few_tiny_records_go_round_the_log_once_more),
+        KANGAROO_TEST(few_tiny_records_go_round_the_log_a_few_times),
         KANGAROO_TEST(lone_record_for_a_full_set_stays_only_while_it_is_hit),
     };
 
