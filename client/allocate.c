@@ -1,5 +1,6 @@
 #include "client/allocate.h"
 
+#include "client/handle.h"
 #include "client/link/link.h"
 #include "shm/size_classes.h"
 #include "shm/supply.h"
@@ -70,6 +71,20 @@ static uint64_t next_version(hc_handle *handle)
     return handle->next_version++;
 }
 
+static size_t stored_size(const struct allocation *wanted)
+{
+    return wanted->size + (wanted->tag ? sizeof(wanted->tag) : 0);
+}
+
+static uint32_t expiry_of(hc_handle *handle, const struct allocation *wanted)
+{
+    const struct shared_pool *pool = &handle->session->arena.pools[wanted->pool];
+    uint32_t ttl = wanted->ttl_seconds ? wanted->ttl_seconds
+                                       : atomic_load_explicit(&pool->default_ttl, memory_order_relaxed);
+
+    return ttl == 0 || ttl == HC_NO_EXPIRY ? 0 : expiry_after(handle_now(handle), ttl);
+}
+
 /* Ends an attempt to get a chunk, whose result so far is `error`. */
 static int begin_item(struct session *session, hc_handle *handle, int error, const struct allocation *wanted,
                       hc_handle **out)
@@ -86,15 +101,18 @@ static int begin_item(struct session *session, hc_handle *handle, int error, con
     struct item_description what = {
         .key = wanted->key->data,
         .key_size = (uint32_t)wanted->key->size,
-        .value_size = (uint32_t)wanted->size,
-        .expiry = wanted->ttl_seconds ? expiry_after(handle_now(handle), wanted->ttl_seconds) : 0,
+        .value_size = (uint32_t)stored_size(wanted),
+        .expiry = expiry_of(handle, wanted),
+        .kind = wanted->kind | (wanted->tag ? ITEM_TAGGED : 0),
     };
 
     sanitizer_acquire(pinned_slab(handle));
     handle->data = item_initialise(arena_item(&session->arena, handle->ref), &what, next_version(handle));
-    handle->size = what.value_size;
+    handle->size = (uint32_t)wanted->size;
+    if (unlikely(wanted->tag))
+        memcpy((char *)handle->data + wanted->size, &wanted->tag, sizeof(wanted->tag));
     handle->key_size = (uint8_t)what.key_size;
-    handle->pool = (uint8_t)wanted->pool;
+
     atomic_store_explicit(&handle->status, HANDLE_WRITABLE | 1, memory_order_relaxed);
     crash_point("item-begun");
     *out = handle;
@@ -110,10 +128,10 @@ int allocate_item(struct call *call, struct session *session, const struct alloc
 
     if (unlikely(class_count < 0))
         return session_is_current(session) ? class_count : -ESTALE;
-    if (unlikely(wanted->size > pool_max_value_size(arena, wanted->pool, class_count)))
+    if (unlikely(wanted->size > pool_max_link_size(arena, wanted->pool, class_count)))
         return session_is_current(session) ? -E2BIG : -ESTALE;
 
-    size_t size = item_total_size(wanted->key->size, wanted->size);
+    size_t size = item_total_size(wanted->key->size, stored_size(wanted));
     unsigned size_class = size_class_for(arena->pools[wanted->pool].chunk_sizes, class_count, size);
     uint32_t number = class_number(wanted->pool, size_class < MAX_CLASSES ? size_class : 0);
     int error = take_chunk(call, session, number, size, wanted->limit, &handle);
@@ -136,7 +154,33 @@ int allocate_tombstone(struct call *call, struct session *session, const struct 
     for (int i = 0; error == -EAGAIN && i < class_count && chunk_sizes[i] <= MAX_TOMBSTONE_CHUNK; i++)
         error = take_chunk(call, session, class_number(HC_DEFAULT_POOL, i), item_total_size(key->size, 0),
                            FOR_THIS_CALL, &handle);
-    return begin_item(session, handle, error, &(struct allocation){.key = key}, out);
+    return begin_item(session, handle, error,
+                      &(struct allocation){.key = key, .ttl_seconds = HC_NO_EXPIRY, .kind = ITEM_TOMBSTONE},
+                      out);
+}
+
+int allocation_from_options(const hc_write_options *options, unsigned allowed_flags,
+                            struct allocation *wanted)
+{
+    if (!options)
+        return 0;
+    if (!options_are_known(options, sizeof(*options), options->struct_size) ||
+        options->struct_size < sizeof(*options) || (options->flags & ~allowed_flags))
+        return -EINVAL;
+    wanted->pool = options->pool;
+    wanted->ttl_seconds = options->ttl_seconds;
+    if (options->flags & HC_NEVER_TO_FLASH)
+        wanted->kind = ITEM_DRAM_ONLY;
+    wanted->tag = options->tag;
+    return 0;
+}
+
+struct allocation allocation_like(const hc_handle *old, const struct key *key, size_t size)
+{
+    uint8_t kind = (uint8_t)(handle_item(old)->kind & (ITEM_KIND_MASK | ITEM_DRAM_ONLY));
+
+    return (struct allocation){hc_handle_pool(old), key, size, HC_NO_EXPIRY, FOR_THIS_CALL, kind,
+                               hc_handle_tag(old)};
 }
 
 void allocate_abandon(hc_handle *handle)

@@ -11,6 +11,8 @@ struct allocation {
     size_t size;
     uint32_t ttl_seconds;
     enum pin_limit limit;
+    uint8_t kind; /* without ITEM_TAGGED */
+    uint32_t tag;
 };
 
 /* Asks the daemon if the supply is empty. -ESTALE: the session is no longer current. */
@@ -19,6 +21,13 @@ int allocate_item(struct call *call, struct session *session, const struct alloc
 
 /* An item that holds only its key, in any small chunk that is on offer. -EAGAIN if none is. */
 int allocate_tombstone(struct call *call, struct session *session, const struct key *key, hc_handle **out);
+
+/* What a write's pool, TTL, flags and tag come to. NULL is fine. */
+int allocation_from_options(const hc_write_options *options, unsigned allowed_flags,
+                            struct allocation *wanted);
+
+/* For a new version of the item, of the same pool, kind and tag. */
+struct allocation allocation_like(const hc_handle *old, const struct key *key, size_t size);
 
 /* Tells the daemon of an item that will never be published. The caller then drops its pin. */
 void allocate_abandon(hc_handle *handle);
@@ -34,11 +43,11 @@ static inline int pool_class_count(const struct arena *arena, int pool)
     return likely(count - 1 < MAX_CLASSES) ? (int)count : -EINVAL;
 }
 
-/* The same for every key, so that the limit can be stated as one number. */
-static inline size_t pool_max_value_size(const struct arena *arena, int pool, int class_count)
+/* The most that one chunk holds. The same for every key, so that the limit can be stated as one number. */
+static inline size_t pool_max_link_size(const struct arena *arena, int pool, int class_count)
 {
     size_t largest = arena->pools[pool].chunk_sizes[class_count - 1];
-    size_t overhead = item_value_offset(MAX_KEY_SIZE);
+    size_t overhead = item_value_offset(MAX_KEY_SIZE) + sizeof(uint64_t); /* with a tag */
 
     return largest > overhead && largest < arena_slab_size(arena) ? largest - overhead : 0;
 }

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "client/allocate.h"
+#include "client/data/chain.h"
 #include "client/link/link.h"
 #include "proto/address.h"
 
@@ -17,15 +18,12 @@ static int explain(int error, char *reason, const char *text)
     return error;
 }
 
-/* A program built against a later header may pass more, as long as it asks for nothing by it. */
 static int check_options(const hc_options *options, char *reason)
 {
     if (!options || options->struct_size < FIRST_OPTIONS_SIZE)
         return explain(-EINVAL, reason, "the options' struct_size is not set");
-    for (size_t i = sizeof(*options); i < options->struct_size; i++) {
-        if (((const char *)options)[i] != 0)
-            return explain(-EINVAL, reason, "the options use a field that this library does not have");
-    }
+    if (!options_are_known(options, sizeof(*options), options->struct_size))
+        return explain(-EINVAL, reason, "the options use a field that this library does not have");
     if (options->flags & ~HC_READ_ONLY)
         return explain(-EINVAL, reason, "the flags include one that this library does not have");
     return 0;
@@ -139,12 +137,22 @@ PUBLIC int hc_pool_id(hc_client *client, const char *name)
     return -ENOENT;
 }
 
-PUBLIC ssize_t hc_max_value_size(hc_client *client, int pool)
+static ssize_t ask_limit(hc_client *client, int pool, size_t (*limit)(const struct arena *, int, int))
 {
     struct session *session;
     int result = client ? call_session(&(struct call){client, WAIT_FOR_DAEMON, 0}, &session) : -EINVAL;
 
     if (result == 0)
         result = pool_class_count(&session->arena, pool);
-    return result < 0 ? result : (ssize_t)pool_max_value_size(&session->arena, pool, result);
+    return result < 0 ? result : (ssize_t)limit(&session->arena, pool, result);
+}
+
+PUBLIC ssize_t hc_max_value_size(hc_client *client, int pool)
+{
+    return ask_limit(client, pool, pool_max_value_size);
+}
+
+PUBLIC ssize_t hc_max_link_size(hc_client *client, int pool)
+{
+    return ask_limit(client, pool, pool_max_link_size);
 }

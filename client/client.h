@@ -19,6 +19,7 @@ struct hc_client {
     struct process_state *process;
     unsigned flags;
     _Atomic unsigned timeout_ms;
+    _Atomic unsigned queues_opened;
     struct link *_Atomic newest_link; /* this process's, or one that it inherited */
     char socket_path[sizeof(((struct sockaddr_un *)0)->sun_path)];
 };
@@ -58,6 +59,15 @@ static inline int call_session(struct call *call, struct session **out)
     }
     *out = session;
     return 0;
+}
+
+/* A program built against a later header may pass a larger structure, as long as it asks for nothing by the
+ * rest. */
+static inline bool options_are_known(const void *options, size_t known_size, size_t size)
+{
+    while (size > known_size && ((const char *)options)[size - 1] == 0)
+        size--;
+    return size <= known_size;
 }
 
 static inline int check_key(const void *key, size_t key_size)

@@ -1,9 +1,12 @@
 /* Handles. One inherited through fork is all zeros, which every function here takes in its stride. */
 #include "client/allocate.h"
+#include "client/data/chain.h"
 
 PUBLIC const void *hc_handle_data(hc_handle *handle)
 {
-    return handle ? handle->data : NULL;
+    if (unlikely(!handle))
+        return NULL;
+    return likely(handle->data) ? handle->data : chain_gather(handle);
 }
 
 static uint32_t status_of(const hc_handle *handle)
@@ -26,6 +29,71 @@ PUBLIC int hc_handle_tier(const hc_handle *handle)
     return handle ? (int)((status_of(handle) & STATUS_TIER) >> STATUS_TIER_SHIFT) : -EINVAL;
 }
 
+static bool is_empty(const hc_handle *handle)
+{
+    return !handle || !handle->session;
+}
+
+PUBLIC int hc_handle_iovec(hc_handle *handle, struct iovec *pieces, size_t capacity)
+{
+    if (is_empty(handle) || (!pieces && capacity > 0))
+        return -EINVAL;
+
+    const struct chain *chain = status_of(handle) & STATUS_CHAIN ? handle_extra(handle)->chain : NULL;
+    hc_handle *const *links = chain ? chain->links : &handle;
+    uint32_t count = chain ? chain->count : 1;
+
+    for (uint32_t i = 0; i < count && i < capacity; i++)
+        pieces[i] = (struct iovec){links[i]->data, links[i]->size};
+    return (int)count;
+}
+
+PUBLIC uint64_t hc_handle_version(const hc_handle *handle)
+{
+    return is_empty(handle) ? 0 : item_version(handle_item(handle));
+}
+
+PUBLIC uint32_t hc_handle_ttl(const hc_handle *handle)
+{
+    if (is_empty(handle))
+        return 0;
+
+    uint32_t expiry = item_expiry(handle_item(handle));
+
+    if (expiry == 0)
+        return HC_NO_EXPIRY;
+
+    uint32_t now = clock_ticks(handle->session->clock_offset);
+
+    return expiry > now ? (expiry - now - 1) / TICKS_PER_SECOND + 1 : 0;
+}
+
+PUBLIC uint32_t hc_handle_tag(const hc_handle *handle)
+{
+    uint32_t tag = 0;
+
+    if (is_empty(handle) || !(handle_item(handle)->kind & ITEM_TAGGED))
+        return 0;
+
+    uint32_t sizes = item_sizes(handle_item(handle));
+    size_t end = item_total_size(sizes_key(sizes), sizes_value(sizes));
+
+    if (arena_holds_bytes(&handle->session->arena, handle_ref(handle), end))
+        memcpy(&tag, (const char *)handle_item(handle) + end - sizeof(tag), sizeof(tag));
+    return tag;
+}
+
+PUBLIC int hc_handle_pool(const hc_handle *handle)
+{
+    if (is_empty(handle))
+        return -EINVAL;
+
+    const struct arena *arena = &handle->session->arena;
+
+    return atomic_load_explicit(&arena->owners[handle_ref(handle) * 8 >> arena->geometry.slab_shift],
+                                memory_order_relaxed);
+}
+
 /* A count that reaches its limit stays there: the item is then held for good, which is safe. */
 PUBLIC hc_handle *hc_handle_ref(hc_handle *handle)
 {
@@ -46,6 +114,8 @@ static __attribute__((noinline)) void release_slowly(hc_handle *handle, uint32_t
     }
     if (status == 0)
         return;
+    if (status & STATUS_CHAIN)
+        chain_free(handle_extra(handle)->chain);
     if ((status & STATUS_STATE) != HANDLE_PUBLISHED)
         allocate_abandon(handle);
     if (status_of(handle) & STATUS_ORPHAN)

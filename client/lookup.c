@@ -1,153 +1,19 @@
-/* Lookups: DRAM directly, and flash through the daemon. */
-#include <stdlib.h>
-
-#include "client/entry.h"
-#include "client/link/link.h"
-
-#define PREFETCH_BATCH 32
-#define NOT_IN_INDEX 1 /* a result: flash may still have the key */
-
-/* The value's address follows from the caller's key, so that reading it need not wait for the item's header.
- */
-HOT_PATH struct hc_handle *finish_hit(const struct entry *entry, size_t key_size, uint8_t tier)
-{
-    struct hc_handle *handle = entry->handle;
-    _Atomic uint64_t *hits = &handle->pin->hits;
-
-    atomic_store_explicit(hits, atomic_load_explicit(hits, memory_order_relaxed) + 1, memory_order_relaxed);
-    crash_point("hit-counted");
-    handle->data = (char *)entry->item + item_value_offset(key_size);
-    handle->size = sizes_value(entry->sizes);
-    atomic_store_explicit(&handle->status, (uint32_t)tier << STATUS_TIER_SHIFT | 1, memory_order_relaxed);
-    return handle;
-}
-
-HOT_PATH void report_if_wanted(struct session *session, const struct item *item, uint64_t word)
-{
-    const _Atomic uint8_t *epoch = &session->arena.header->epochs[slot_lane(word)];
-
-    if (unlikely(atomic_load_explicit(&item->mark, memory_order_relaxed) !=
-                 atomic_load_explicit(epoch, memory_order_relaxed)))
-        hit_ring_report(session->segment, slot_item(word));
-}
-
-/* A removed or expired entry also hides whatever flash has. */
-static __attribute__((noinline)) int miss_on_entry(struct session *session, uint64_t word)
-{
-    if (!(word & SLOT_REMOVED)) {
-        hit_ring_report(session->segment, slot_item(word)); /* the daemon will see that it has expired */
-        session_count(session, CLIENT_expired_misses);
-    }
-    session_count(session, CLIENT_misses);
-    return -ENOENT;
-}
-
-/* 0, NOT_IN_INDEX, -ENOENT, -ESTALE or -EMFILE. */
-HOT_PATH int find_in_dram(struct session *session, const struct key *key, enum pin_limit limit,
-                          hc_handle **out)
-{
-    struct entry entry = {0};
-    int result = entry_pin(session, key, limit, &entry);
-
-    if (likely(result == 0 && entry_is_live(&entry))) {
-        report_if_wanted(session, entry.item, entry.view.word);
-        *out = finish_hit(&entry, key->size, HC_TIER_DRAM);
-        return 0;
-    }
-    pin_drop(entry.handle);
-    if (result == 0)
-        return miss_on_entry(session, entry.view.word);
-    return result == -ENOENT ? NOT_IN_INDEX : result;
-}
-
-/* 0 if the request is worth sending, and then it holds a pin. */
-static int prepare_fetch(struct session *session, const struct key *key, enum pin_limit limit,
-                         struct request *request)
-{
-    bool may_hold = session_flash_may_hold(session, key->hash);
-
-    if (!session_is_current(session))
-        return -ESTALE;
-    if (!may_hold) {
-        if (atomic_load_explicit(&session->arena.header->filter_id, memory_order_relaxed) != 0)
-            session_count(session, CLIENT_filtered_misses);
-        session_count(session, CLIENT_misses);
-        return -ENOENT;
-    }
-    *request = (struct request){.kind = REQUEST_FIND, .key = key->data, .key_size = key->size};
-    request->handle = pin_take(session, PIN_IDLE, limit);
-    return request->handle ? 0 : -EMFILE;
-}
-
-/* 0, -ENOENT or -ESTALE. */
-static int finish_fetch(struct session *session, const struct request *request, hc_handle **out)
-{
-    struct key key = {request->key, request->key_size, 0};
-    struct entry entry = {.handle = request->handle};
-
-    if (request->result == 0 && entry_has_key(session, entry.handle->ref, &key, &entry)) {
-        *out = finish_hit(&entry, key.size, request->tier);
-        return 0;
-    }
-    pin_drop(entry.handle);
-    if (request->result == -ESTALE)
-        return -ESTALE;
-    if (request->result == -ETIMEDOUT)
-        session_count(session, CLIENT_lookup_timeouts);
-    session_count(session, CLIENT_misses);
-    return -ENOENT;
-}
-
-static int find_on_flash(struct call *call, struct session *session, const struct key *key,
-                         enum pin_limit limit, hc_handle **out)
-{
-    struct request request;
-    int result = prepare_fetch(session, key, limit, &request);
-
-    if (result < 0)
-        return result;
-    link_ask(call, session, &request, 1);
-    return finish_fetch(session, &request, out);
-}
-
-/* A cache that cannot be reached is one that misses; a daemon that refuses this process is an error. */
-static int session_for_lookup(struct call *call, struct session **out)
-{
-    int error = call_session(call, out);
-
-    return error == -ETIMEDOUT ? -ENOENT : error;
-}
-
-/* Carries on from a first attempt that ended in NOT_IN_INDEX or -ESTALE. */
-static __attribute__((noinline)) int find_slowly(struct call *call, struct session *session, struct key key,
-                                                 enum pin_limit limit, int result, hc_handle **out)
-{
-    for (;;) {
-        if (result == NOT_IN_INDEX)
-            result = find_on_flash(call, session, &key, limit, out);
-        if (result != -ESTALE)
-            return result;
-        result = session_for_lookup(call, &session);
-        if (result < 0)
-            return result;
-        result = find_in_dram(session, &key, limit, out);
-    }
-}
+/* Looking up one key. */
+#include "client/data/chain.h"
+#include "client/search.h"
 
 static __attribute__((noinline)) int find_in_full(hc_client *client, const void *data, size_t size,
                                                   hc_handle **out, enum pin_limit limit)
 {
-    int result = client && out ? check_key(data, size) : -EINVAL;
+    int result = check_key(data, size);
 
     if (unlikely(result < 0))
         return result;
 
-    struct call call = {client, ONLY_IF_DAEMON_RUNS, 0};
-    struct session *session = client_session(client);
     struct key key = key_of(data, size);
 
-    result = likely(session) ? find_in_dram(session, &key, limit, out) : -ESTALE;
-    return result == 0 ? 0 : find_slowly(&call, session, key, limit, result, out);
+    result = search_for_value(&(struct call){client, ONLY_IF_DAEMON_RUNS, 0}, &key, 0, limit, out);
+    return result == -ENODATA ? -ENOENT : result;
 }
 
 /*
@@ -178,11 +44,12 @@ HOT_PATH struct hc_handle *find_at_first_try(struct session *session, const stru
     if (unlikely(!entry.handle))
         return NULL;
     crash_point("pinned");
-    if (likely((word & (SLOT_OCCUPIED | SLOT_REMOVED)) == SLOT_OCCUPIED &&
+    if (likely((word & (SLOT_OCCUPIED | SLOT_REMOVED | SLOT_COMPLEX)) == SLOT_OCCUPIED &&
                (atomic_load(slot) == word || planted_bug("no-confirm")) && session_is_current(session) &&
                entry_has_key(session, slot_item(word), key, &entry) && !entry_has_expired(&entry))) {
         report_if_wanted(session, entry.item, word);
-        return finish_hit(&entry, key->size, HC_TIER_DRAM);
+        count_hit(entry.handle);
+        return handle_of_entry(&entry, key->size, HC_TIER_DRAM);
     }
     pin_drop(entry.handle);
     return NULL;
@@ -238,125 +105,63 @@ PUBLIC ssize_t hc_get(hc_client *client, const void *key, size_t key_size, void 
 
     size_t size = handle->size;
 
+    if (unlikely(!handle->data)) {
+        chain_copy(handle_extra(handle)->chain, buffer, capacity);
+        hc_handle_release(handle);
+        return (ssize_t)size;
+    }
     if (capacity > 0)
         memcpy(buffer, handle->data, size < capacity ? size : capacity);
     pin_drop(handle);
     return (ssize_t)size;
 }
 
-/* The keys of one hc_find_many() that have to go to the daemon. */
-struct fetches {
-    struct request *requests;
-    size_t *positions;
-    size_t count;
-    size_t capacity;
-};
-
-static int add_fetch(struct session *session, const struct key *key, size_t position, struct fetches *fetches)
+PUBLIC int hc_find_with(hc_client *client, const void *key, size_t key_size, unsigned flags, hc_handle **out)
 {
-    struct request request;
-    int result = prepare_fetch(session, key, FOR_HANDLE, &request);
+    int error = client && out && !(flags & ~PUBLIC_FIND_FLAGS) ? check_key(key, key_size) : -EINVAL;
 
-    if (result < 0)
+    if (error < 0)
+        return error;
+
+    struct key hashed = key_of(key, key_size);
+
+    return search_for_value(&(struct call){client, ONLY_IF_DAEMON_RUNS, 0}, &hashed, flags, FOR_HANDLE, out);
+}
+
+static int could_exist_in(struct session *session, const struct key *key)
+{
+    hc_handle *handle;
+    int result = search_dram(session, key, HC_PEEK, FOR_THIS_CALL, &handle);
+
+    if (result == 0) {
+        result = kind_has_value(handle_item(handle)->kind);
+        pin_drop(handle);
         return result;
-    if (!fetches->requests) {
-        fetches->requests = malloc(fetches->capacity * (sizeof(request) + sizeof(position)));
-        if (!fetches->requests) {
-            pin_drop(request.handle);
-            return -ENOMEM;
-        }
-        fetches->positions = (size_t *)(fetches->requests + fetches->capacity);
     }
-    fetches->positions[fetches->count] = position;
-    fetches->requests[fetches->count++] = request;
-    return 0;
+    if (result != NOT_IN_INDEX)
+        return is_miss(result) ? 0 : result;
+    /* The key may have left flash for DRAM between the two looks. */
+    result = session_flash_may_hold(session, key->hash) ||
+             bucket_matches(first_bucket(&session->arena, key->hash), hash_tag(key->hash)) ||
+             bucket_matches(second_bucket(&session->arena, key->hash), hash_tag(key->hash));
+    return session_is_current(session) ? result : -ESTALE;
 }
 
-/* Two passes of prefetches let the cache misses of a whole batch overlap. */
-static void prefetch_batch(const struct arena *arena, const hc_key *wanted, size_t count, struct key *keys)
-{
-    for (size_t i = 0; i < count; i++) {
-        keys[i] = key_of(wanted[i].data, wanted[i].size);
-        __builtin_prefetch(first_bucket(arena, keys[i].hash));
-    }
-    for (size_t i = 0; i < count; i++) {
-        const struct bucket *bucket = first_bucket(arena, keys[i].hash);
-        unsigned matches = bucket_matches(bucket, hash_tag(keys[i].hash));
-
-        if (matches)
-            prefetch_item(arena,
-                          atomic_load_explicit(&bucket->slots[__builtin_ctz(matches)], memory_order_relaxed));
-        else
-            __builtin_prefetch(second_bucket(arena, keys[i].hash));
-    }
-}
-
-static int find_all_in_dram(struct session *session, const hc_key *wanted, size_t count, hc_handle **out,
-                            struct fetches *fetches)
-{
-    struct key keys[PREFETCH_BATCH];
-
-    for (size_t i = 0; i < count; i++) {
-        if (i % PREFETCH_BATCH == 0)
-            prefetch_batch(&session->arena, wanted + i,
-                           count - i < PREFETCH_BATCH ? count - i : PREFETCH_BATCH, keys);
-
-        int result = find_in_dram(session, &keys[i % PREFETCH_BATCH], FOR_HANDLE, &out[i]);
-
-        if (result == NOT_IN_INDEX)
-            result = add_fetch(session, &keys[i % PREFETCH_BATCH], i, fetches);
-        if (unlikely(result < 0 && result != -ENOENT))
-            return result;
-    }
-    return 0;
-}
-
-static int find_all(struct call *call, struct session *session, const hc_key *keys, size_t count,
-                    hc_handle **out)
-{
-    struct fetches fetches = {.capacity = count < HC_MAX_HANDLES ? count : HC_MAX_HANDLES};
-    int error = find_all_in_dram(session, keys, count, out, &fetches);
-    bool sent = error == 0 && fetches.count > 0;
-
-    if (sent)
-        link_ask(call, session, fetches.requests, fetches.count);
-    for (size_t i = 0; i < fetches.count; i++) {
-        if (!sent)
-            pin_drop(fetches.requests[i].handle);
-        else if (finish_fetch(session, &fetches.requests[i], &out[fetches.positions[i]]) == -ESTALE)
-            error = -ESTALE;
-    }
-    free(fetches.requests);
-    for (size_t i = 0; error < 0 && i < count; i++) {
-        pin_drop(out[i]);
-        out[i] = NULL;
-    }
-    return error;
-}
-
-PUBLIC int hc_find_many(hc_client *client, const hc_key *keys, size_t count, hc_handle **out)
+PUBLIC int hc_could_exist(hc_client *client, const void *key, size_t key_size)
 {
     struct call call = {client, ONLY_IF_DAEMON_RUNS, 0};
     struct session *session;
-    int result = 0;
-    int hits = 0;
+    int result = client ? check_key(key, key_size) : -EINVAL;
 
-    if (!client || (count > 0 && (!keys || !out)))
-        return -EINVAL;
-    for (size_t i = 0; i < count; i++) {
-        out[i] = NULL;
-        result = result < 0 ? result : check_key(keys[i].data, keys[i].size);
-    }
     if (result < 0)
         return result;
+
+    struct key hashed = key_of(key, key_size);
+
     do {
-        result = session_for_lookup(&call, &session);
+        result = call_session(&call, &session);
         if (result == 0)
-            result = find_all(&call, session, keys, count, out);
+            result = could_exist_in(session, &hashed);
     } while (result == -ESTALE);
-    if (result < 0 && result != -ENOENT)
-        return result;
-    for (size_t i = 0; i < count; i++)
-        hits += out[i] != NULL;
-    return hits;
+    return result == -ETIMEDOUT ? 0 : result;
 }

@@ -1,36 +1,61 @@
 client_sources = files(
   'allocate.c',
+  'batch.c',
   'client.c',
+  'data/chain_edit.c',
+  'data/chain_read.c',
+  'data/links.c',
+  'data/load.c',
+  'data/update.c',
   'errors.c',
   'handle.c',
   'link/attach.c',
   'link/link.c',
+  'link/queue.c',
   'link/request.c',
   'lookup.c',
   'pins.c',
+  'publish.c',
+  'search.c',
   'session.c',
   'write.c',
 )
+subdir('compact')
+subdir('events')
+subdir('map')
+subdir('objects')
+
 client_dependencies = [xxhash_header, msgpack, threads]
 version_script = meson.current_source_dir() / 'hcclient.map'
 
 # The library holds its own copy of shm and proto, so that the static one is complete.
-hcclient = both_libraries('hcclient', client_sources, shm_sources, proto_sources,
+hcclient_objects = static_library('hcclient-objects', client_sources, shm_sources, proto_sources,
   include_directories: root_include,
   dependencies: client_dependencies,
   gnu_symbol_visibility: 'hidden',
   c_args: ['-fno-semantic-interposition', '-fno-plt'],
+  override_options: 'b_lto=false',
+  pic: true)
+hcclient = shared_library('hcclient',
+  link_whole: hcclient_objects,
   link_args: '-Wl,--version-script=' + version_script,
   link_depends: version_script,
   version: '1.0.0',
   install: true)
+hcclient_archive = custom_target('hcclient-archive',
+  input: hcclient_objects,
+  output: 'libhcclient.a',
+  command: [find_program('make-archive'), find_program('ld'), find_program('objcopy'), find_program('ar'),
+            '@INPUT@', '@OUTPUT@'],
+  install: true,
+  install_dir: get_option('libdir'))
 install_headers('hcclient.h')
 
 hcclient_dep = declare_dependency(
-  link_with: hcclient.get_shared_lib(),
+  link_with: hcclient,
   include_directories: [root_include, include_directories('.')])
 hcclient_static_dep = declare_dependency(
-  link_with: hcclient.get_static_lib(),
+  link_with: hcclient_archive,
   include_directories: [root_include, include_directories('.')],
   dependencies: [msgpack, threads])
 meson.override_dependency('hcclient', hcclient_dep)
@@ -51,3 +76,5 @@ hcclient_testing_dep = declare_dependency(
     build_by_default: false),
   include_directories: [root_include, include_directories('.')],
   dependencies: [msgpack, threads])
+
+subdir('examples')

@@ -23,11 +23,12 @@ static_assert(LANE_COUNT * PINS_PER_LANE <= HC_MAX_HANDLES && HC_MAX_HANDLES < P
 /*
  * A handle's status is one word, so that the usual release needs one comparison:
  *
- *     | orphan | state (2) | tier (5) | references (24) |
+ *     | orphan | state (2) | chain | tier (4) | references (24) |
  */
 #define STATUS_REFERENCES ((UINT32_C(1) << 24) - 1)
 #define STATUS_TIER_SHIFT 24
-#define STATUS_TIER (UINT32_C(31) << STATUS_TIER_SHIFT)
+#define STATUS_TIER (UINT32_C(15) << STATUS_TIER_SHIFT)
+#define STATUS_CHAIN (UINT32_C(1) << 28) /* it holds links too, and its `data` is NULL */
 #define STATUS_STATE (UINT32_C(3) << 29)
 #define STATUS_ORPHAN (UINT32_C(1) << 31) /* it has outlived hc_close() */
 
@@ -35,7 +36,7 @@ enum handle_state {
     HANDLE_PUBLISHED = 0, /* found, or published by its holder */
     HANDLE_WRITABLE = 1 << 29,
     HANDLE_PUBLISHING = 2 << 29,
-    HANDLE_FROZEN = 3 << 29, /* its publication timed out before it began */
+    HANDLE_FROZEN = 3 << 29, /* unpublished, and no longer writable */
 };
 
 /* Belongs to whoever holds the pin of the same number. */
@@ -47,12 +48,18 @@ struct hc_handle {
     struct session *session;
     item_ref ref; /* of a chunk that was allocated, or that the daemon delivered */
     uint8_t epoch_lane;
-    uint8_t pool;
     uint8_t key_size; /* of an allocated item, whose header any writer could overwrite */
     /* These pass from one holder to the next, as a cache that needs no thread-local storage. */
+    uint16_t sample_mask;
     uint32_t clock_ticks;
     int64_t clock_read_at;
     uint64_t next_version;
+};
+
+/* What few handles need, kept apart so that a hit touches one line. */
+struct handle_extra {
+    struct chain *chain;  /* with STATUS_CHAIN */
+    uint64_t copied_from; /* by hc_find_to_write(): the version; 0 for any other writable handle */
 };
 
 /* Keeps threads on pins, and so on cache lines, of their own. Sharing a lane is slower but correct. */
@@ -84,6 +91,7 @@ struct session {
     atomic_bool closed;
     struct lane lanes[LANE_COUNT];
     struct hc_handle handles[PIN_COUNT];
+    struct handle_extra extras[PIN_COUNT];
 };
 
 struct session_files {

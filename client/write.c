@@ -1,187 +1,46 @@
-/*
- * Writes and removals. Each commits with one compare-and-swap on the index, records what it did while it
- * still pins the chunks concerned, and then checks that the arena was not sealed or replaced in the meantime.
- */
-#include "client/allocate.h"
-#include "client/link/link.h"
+/* The calls that write or remove a whole value. */
+#include "client/write.h"
 
-#define TRY_AGAIN 1 /* a result: the slot changed first */
+#include "client/data/chain.h"
+#include "client/private.h"
 
-enum write_mode {
-    ADD_OR_REPLACE,
-    ADD_ONLY,
-    HIDE, /* the item is a tombstone; nothing may wait for the daemon */
-};
+#define CONDITIONS (HC_IF_ABSENT | HC_IF_PRESENT | HC_IF_VERSION)
 
-struct write {
-    struct call *call;
-    struct session *session;
-    const struct key *key;
-    hc_handle *handle;
-    enum write_mode mode;
-    bool committed;
-};
-
-static int ask(const struct write *write, enum request_kind kind)
-{
-    struct request request = {
-        .kind = kind,
-        .pool = write->handle ? write->handle->pool : HC_DEFAULT_POOL,
-        .key = write->key->data,
-        .key_size = write->key->size,
-        .number = write->key->hash,
-    };
-
-    return link_ask_one(write->call, write->session, request);
-}
-
-/* A stop seals the arena and then reads it. So either it has seen the commit, or this sees the seal. */
-static int confirm(const struct write *write)
-{
-    const struct session *session = write->session;
-
-    while (unlikely(!atomic_load(&session->arena.header->unsealed)) && !planted_bug("no-seal-check")) {
-        int error = ask(write, REQUEST_SYNC);
-
-        if (error < 0)
-            return error;
-    }
-    return likely(session_is_current(session)) ? 0 : -ESTALE;
-}
-
-static int commit(struct write *write, const struct slot_view *view, uint64_t word,
-                  struct write_record record)
-{
-    if (!slot_swap(view, word))
-        return TRY_AGAIN;
-    write->committed = true;
-    crash_point("committed");
-
-    bool doorbell = write_log_append(write->session->segment, record);
-
-    crash_point("recorded");
-    if (unlikely(doorbell))
-        link_ring_doorbell(write->call->client);
-    return 0;
-}
-
-static int commit_item(struct write *write, const struct slot_view *view, item_ref displaced)
-{
-    const hc_handle *handle = write->handle;
-    uint64_t word = slot_entry(write->key->hash, handle->ref, handle->epoch_lane);
-    chunk_position position = position_of(handle->ref);
-
-    if (write->mode == HIDE)
-        return commit(write, view, word | SLOT_REMOVED, (struct write_record){.displaced = position});
-    return commit(write, view, word, (struct write_record){position, position_of(displaced)});
-}
-
-/* Flash can gain a key only through the index, so a miss here holds for as long as the caller's claim does.
- */
-static int check_not_on_flash(const struct write *write, struct entry *spare)
-{
-    if (!session_flash_may_hold(write->session, write->key->hash))
-        return 0;
-    spare->handle = pin_set(write->session, spare->handle, PIN_IDLE, FOR_THIS_CALL);
-    if (!spare->handle)
-        return -EMFILE;
-
-    struct request request = {
-        .kind = REQUEST_FIND,
-        .key = write->key->data,
-        .key_size = write->key->size,
-        .handle = spare->handle,
-    };
-    int result = link_ask_one(write->call, write->session, request);
-
-    return result == 0 ? -EEXIST : result == -ENOENT ? 0 : result;
-}
-
-static int try_to_add(struct write *write, struct entry *rival)
-{
-    struct slot_view claim;
-    int result = index_claim(&write->session->arena, write->key->hash, &claim);
-
-    if (unlikely(result == -ENOSPC)) {
-        result = write->mode == HIDE ? -EAGAIN : ask(write, REQUEST_ROOM);
-        return result < 0 ? result : TRY_AGAIN;
-    }
-    result = entry_pin(write->session, write->key, FOR_THIS_CALL, rival);
-    if (unlikely(result != -ENOENT))
-        return result < 0 ? result : TRY_AGAIN;
-    result = write->mode == ADD_ONLY ? check_not_on_flash(write, rival) : 0;
-    return result < 0 ? result : commit_item(write, &claim, 0);
-}
-
-static int try_to_publish(struct write *write, struct entry *old)
-{
-    int result = entry_pin(write->session, write->key, FOR_THIS_CALL, old);
-
-    if (result == -ENOENT)
-        return try_to_add(write, old);
-    if (unlikely(result < 0))
-        return result;
-    if (write->mode == ADD_ONLY && entry_is_live(old))
-        return -EEXIST;
-    return write->mode == HIDE ? -EEXIST : commit_item(write, &old->view, slot_item(old->view.word));
-}
-
-static int publish(struct write *write)
-{
-    struct entry old = {0};
-    int result = likely(write_log_has_room(write->session->segment)) ? 0 : ask(write, REQUEST_SYNC);
-
-    if (likely(result == 0)) {
-        do
-            result = try_to_publish(write, &old);
-        while (result == TRY_AGAIN);
-    }
-    pin_drop(old.handle);
-    return likely(result == 0) ? confirm(write) : result;
-}
-
-/* For an item that the library allocated for the length of this call. */
-static int publish_and_drop(struct write *write)
-{
-    int result = publish(write);
-
-    if (unlikely(!write->committed))
-        allocate_abandon(write->handle);
-    pin_drop(write->handle);
-    return result;
-}
-
-static int check_writer(const hc_client *client, const void *key, size_t key_size)
-{
-    int error = likely(client) ? check_key(key, key_size) : -EINVAL;
-
-    return error == 0 && unlikely(client->flags & HC_READ_ONLY) ? -EROFS : error;
-}
-
-static int count_timeout(hc_client *client, int result)
-{
-    if (unlikely(result == -ETIMEDOUT) && client_session(client))
-        session_count(client_session(client), CLIENT_write_timeouts);
-    return result;
-}
-
-PUBLIC int hc_allocate(hc_client *client, int pool, const void *key, size_t key_size, size_t size,
-                       uint32_t ttl_seconds, hc_handle **out)
+static int allocate_for_user(hc_client *client, const struct allocation *wanted, hc_handle **out)
 {
     struct call call = {client, WAIT_FOR_DAEMON, 0};
-    struct key unhashed = {key, key_size, 0};
-    struct allocation wanted = {pool, &unhashed, size, ttl_seconds, FOR_HANDLE};
     struct session *session;
-    int result = out ? check_writer(client, key, key_size) : -EINVAL;
+    int result = out ? check_writer(client, wanted->key->data, wanted->key->size) : -EINVAL;
 
     if (result < 0)
         return result;
     do {
         result = call_session(&call, &session);
         if (result == 0)
-            result = allocate_item(&call, session, &wanted, out);
+            result = allocate_item(&call, session, wanted, out);
     } while (result == -ESTALE);
+    if (result == 0)
+        handle_extra(*out)->copied_from = 0;
     return count_timeout(client, result);
+}
+
+PUBLIC int hc_allocate(hc_client *client, int pool, const void *key, size_t key_size, size_t size,
+                       uint32_t ttl_seconds, hc_handle **out)
+{
+    struct key unhashed = {key, key_size, 0};
+
+    return allocate_for_user(client,
+                             &(struct allocation){pool, &unhashed, size, ttl_seconds, FOR_HANDLE, 0, 0}, out);
+}
+
+PUBLIC int hc_allocate_with(hc_client *client, const void *key, size_t key_size, size_t size,
+                            const hc_write_options *options, hc_handle **out)
+{
+    struct key unhashed = {key, key_size, 0};
+    struct allocation wanted = {.key = &unhashed, .size = size, .limit = FOR_HANDLE};
+    int error = allocation_from_options(options, HC_NEVER_TO_FLASH, &wanted);
+
+    return error < 0 ? error : allocate_for_user(client, &wanted, out);
 }
 
 /* Other threads may be changing the count in the same word. */
@@ -196,8 +55,11 @@ static bool change_state(hc_handle *handle, enum handle_state from, enum handle_
     return false;
 }
 
-static int publish_handle(hc_client *client, hc_handle *handle, enum write_mode mode)
+/* `write` has its handle and its condition set. */
+static int publish_handle(hc_client *client, struct write write)
 {
+    hc_handle *handle = write.handle;
+
     if (!client || !handle)
         return -EINVAL;
     if (!handle->session)
@@ -206,10 +68,13 @@ static int publish_handle(hc_client *client, hc_handle *handle, enum write_mode 
         !change_state(handle, HANDLE_WRITABLE, HANDLE_PUBLISHING))
         return -EINVAL;
 
-    const struct item *item = arena_item(&handle->session->arena, handle->ref);
     struct call call = {client, WAIT_FOR_DAEMON, 0};
-    struct key key = key_of(item->key, handle->key_size);
-    struct write write = {&call, handle->session, &key, handle, mode, false};
+    struct key key = key_of(handle_item(handle)->key, handle->key_size);
+
+    write.call = &call;
+    write.session = handle->session;
+    write.key = &key;
+
     int result = session_is_current(write.session) ? publish(&write) : -ESTALE;
 
     change_state(handle, HANDLE_PUBLISHING,
@@ -221,12 +86,53 @@ static int publish_handle(hc_client *client, hc_handle *handle, enum write_mode 
 
 PUBLIC int hc_insert(hc_client *client, hc_handle *handle)
 {
-    return publish_handle(client, handle, ADD_ONLY);
+    return publish_handle(client, (struct write){.handle = handle, .mode = ADD_ONLY});
 }
 
 PUBLIC int hc_insert_or_replace(hc_client *client, hc_handle *handle)
 {
-    return publish_handle(client, handle, ADD_OR_REPLACE);
+    return publish_handle(client, (struct write){.handle = handle, .mode = ADD_OR_REPLACE});
+}
+
+PUBLIC int hc_replace(hc_client *client, hc_handle *handle)
+{
+    return publish_handle(client, (struct write){.handle = handle, .mode = IF_PRESENT});
+}
+
+PUBLIC int hc_compare_and_swap(hc_client *client, hc_handle *handle, uint64_t version)
+{
+    return publish_handle(client, (struct write){.handle = handle, .mode = IF_VERSION, .version = version});
+}
+
+PUBLIC int hc_publish_if_unchanged(hc_client *client, hc_handle *handle)
+{
+    struct write write = {.handle = handle, .mode = IF_VERSION, .keeps_expiry = true};
+
+    if (handle && handle->session) {
+        write.version = handle_extra(handle)->copied_from;
+        if (write.version == 0)
+            return -EINVAL;
+    }
+    return publish_handle(client, write);
+}
+
+int write_value(struct write *write, const struct allocation *wanted, const void *value, hc_handle **kept)
+{
+    int result = allocate_item(write->call, write->session, wanted, &write->handle);
+
+    if (unlikely(result < 0))
+        return result == -E2BIG && kind_of(wanted->kind) == ITEM_PLAIN
+                   ? chain_write(write, wanted, value, kept)
+                   : result;
+    if (wanted->size > 0)
+        memcpy(write->handle->data, value, wanted->size);
+    crash_point("filled");
+    if (likely(!kept))
+        return publish_and_drop(write);
+    result = publish(write);
+    handle_settle(write->handle, write->committed);
+    *kept = write->handle;
+    return result;
 }
 
 static int set_once(struct call *call, const struct allocation *wanted, const void *value)
@@ -238,13 +144,7 @@ static int set_once(struct call *call, const struct allocation *wanted, const vo
         return error;
     __builtin_prefetch(first_bucket(&write.session->arena, write.key->hash), 1);
     __builtin_prefetch(second_bucket(&write.session->arena, write.key->hash), 1);
-    error = allocate_item(call, write.session, wanted, &write.handle);
-    if (unlikely(error < 0))
-        return error;
-    if (wanted->size > 0)
-        memcpy(write.handle->data, value, wanted->size);
-    crash_point("filled");
-    return publish_and_drop(&write);
+    return write_value(&write, wanted, value, NULL);
 }
 
 PUBLIC int hc_set(hc_client *client, int pool, const void *key, size_t key_size, const void *value,
@@ -257,7 +157,7 @@ PUBLIC int hc_set(hc_client *client, int pool, const void *key, size_t key_size,
 
     struct call call = {client, WAIT_FOR_DAEMON, 0};
     struct key hashed = key_of(key, key_size);
-    struct allocation wanted = {pool, &hashed, size, ttl_seconds, FOR_THIS_CALL};
+    struct allocation wanted = {pool, &hashed, size, ttl_seconds, FOR_THIS_CALL, ITEM_PLAIN, 0};
 
     do
         result = set_once(&call, &wanted, value);
@@ -265,63 +165,89 @@ PUBLIC int hc_set(hc_client *client, int pool, const void *key, size_t key_size,
     return count_timeout(client, result);
 }
 
-/* -ENOENT if the key has no entry. */
-static int mark_removed(struct write *write)
-{
-    struct entry entry = {0};
-    int result;
+struct setting {
+    struct allocation wanted;
+    const void *value;
+    unsigned flags;
+    uint64_t version; /* the one expected */
+    uint64_t *new_version;
+};
 
-    do {
-        result = entry_pin(write->session, write->key, FOR_THIS_CALL, &entry);
-        if (result == 0 && !(entry.view.word & SLOT_REMOVED))
-            result = commit(write, &entry.view, (entry.view.word | SLOT_REMOVED) & ~SLOT_CLEAN,
-                            (struct write_record){.displaced = position_of(slot_item(entry.view.word))});
-    } while (result == TRY_AGAIN);
-    pin_drop(entry.handle);
+static int attempt_set(struct write *write, void *context)
+{
+    struct setting *setting = context;
+    hc_handle *kept = NULL;
+
+    setting->wanted.key = write->key;
+    write->mode = setting->flags & HC_IF_ABSENT    ? ADD_ONLY
+                  : setting->flags & HC_IF_PRESENT ? IF_PRESENT
+                  : setting->flags & HC_IF_VERSION ? IF_VERSION
+                                                   : ADD_OR_REPLACE;
+    write->version = setting->version;
+    write->keeps_expiry = setting->flags & HC_KEEP_TTL;
+
+    int result = write_value(write, &setting->wanted, setting->value, setting->new_version ? &kept : NULL);
+
+    if (result == 0 && setting->new_version)
+        *setting->new_version = hc_handle_version(kept);
+    hc_handle_release(kept);
     return result;
 }
 
-/*
- * The filter cannot show that a key without an entry is gone: it may be on its way from flash to DRAM. So
- * with flash, such a key gets a tombstone. -EAGAIN if that would mean waiting.
- */
-static int remove_in_place(struct write *write)
+PUBLIC int hc_set_with(hc_client *client, const void *key, size_t key_size, const void *value, size_t size,
+                       const hc_write_options *options, uint64_t *version)
 {
-    int result;
+    struct setting setting = {{.size = size, .limit = FOR_THIS_CALL}, value, .new_version = version};
 
-    do {
-        result = mark_removed(write);
-        if (result == 0 ||
-            (result == -ENOENT &&
-             (atomic_load(&write->session->arena.header->filter_id) == 0 || planted_bug("no-tombstone"))))
-            return confirm(write);
-        if (result == -ENOENT)
-            result = allocate_tombstone(write->call, write->session, write->key, &write->handle);
-        if (result == 0)
-            result = publish_and_drop(write);
-    } while (result == -EEXIST);
-    return result;
+    if (allocation_from_options(options, HC_NEVER_TO_FLASH | HC_KEEP_TTL | CONDITIONS, &setting.wanted) < 0 ||
+        (!value && size > 0) || (options && __builtin_popcount(options->flags & CONDITIONS) > 1))
+        return -EINVAL;
+    if (options) {
+        setting.flags = options->flags;
+        setting.version = options->version;
+    }
+    return write_until_settled(client, key, key_size, attempt_set, &setting);
+}
+
+PUBLIC int hc_set_absent(hc_client *client, int pool, const void *key, size_t key_size, uint32_t ttl_seconds)
+{
+    struct setting setting = {.wanted = {pool, NULL, 0, ttl_seconds, FOR_THIS_CALL, ITEM_ABSENT, 0}};
+
+    return write_until_settled(client, key, key_size, attempt_set, &setting);
+}
+
+PUBLIC int hc_private_restore(hc_client *client, int pool, const hc_key *key, const struct iovec *stored,
+                              uint32_t ttl_seconds, uint8_t kind)
+{
+    if (kind_of(kind) > ITEM_COMPACT)
+        return -EPROTOTYPE;
+    struct setting setting = {
+        .wanted = {pool, NULL, stored->iov_len, ttl_seconds, FOR_THIS_CALL, kind & (uint8_t)~ITEM_TAGGED, 0},
+        .value = stored->iov_base};
+
+    if ((kind & ITEM_TAGGED) && stored->iov_len >= sizeof(uint32_t)) {
+        setting.wanted.size -= sizeof(uint32_t);
+        memcpy(&setting.wanted.tag, (const char *)stored->iov_base + setting.wanted.size, sizeof(uint32_t));
+    }
+    return write_until_settled(client, key->data, key->size, attempt_set, &setting);
+}
+
+/* The context is the version expected, or NULL. */
+static int attempt_removal(struct write *write, void *context)
+{
+    if (context) {
+        write->mode = IF_VERSION;
+        write->version = *(const uint64_t *)context;
+    }
+    return publish_removal(write);
 }
 
 PUBLIC int hc_remove(hc_client *client, const void *key, size_t key_size)
 {
-    int result = check_writer(client, key, key_size);
+    return write_until_settled(client, key, key_size, attempt_removal, NULL);
+}
 
-    if (result < 0)
-        return result;
-
-    struct call call = {client, WAIT_FOR_DAEMON, 0};
-    struct key hashed = key_of(key, key_size);
-
-    do {
-        struct write write = {.call = &call, .key = &hashed, .mode = HIDE};
-
-        result = call_session(&call, &write.session);
-        if (result < 0)
-            break;
-        result = write_log_has_room(write.session->segment) ? remove_in_place(&write) : -EAGAIN;
-        if (result == -EAGAIN || result == -EMFILE)
-            result = ask(&write, REQUEST_REMOVE);
-    } while (result == -ESTALE);
-    return count_timeout(client, result);
+PUBLIC int hc_remove_if_version(hc_client *client, const void *key, size_t key_size, uint64_t version)
+{
+    return write_until_settled(client, key, key_size, attempt_removal, &version);
 }

@@ -12,10 +12,10 @@
 #include "daemon/dram/supplier.h"
 #include "daemon/dram/sweep.h"
 #include "daemon/flash/flash.h"
+#include "daemon/policy/recency.h"
 #include "daemon/system/host.h"
 
 #define HOUSEKEEPING_MS 100
-#define EPOCH_MS 60000
 #define BUSY_HIT_COUNT (HIT_RING_CAPACITY / 16)
 
 void cache_initialise(struct cache *cache)
@@ -105,11 +105,7 @@ static void keep_house(struct cache *cache)
         cache->last_second_at = cache->now_ms;
         reports_drain_all(cache, true);
         supplier_decay(cache);
-    }
-    if (cache->now_ms - cache->last_epoch_at >= EPOCH_MS) {
-        cache->last_epoch_at = cache->now_ms;
-        for (unsigned lane = 0; lane < EPOCH_LANES; lane++)
-            chunk_advance_epoch(cache, lane);
+        recency_tick(cache);
     }
 }
 

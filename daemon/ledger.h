@@ -11,6 +11,8 @@
 #ifndef DAEMON_LEDGER_H
 #define DAEMON_LEDGER_H
 
+#include "daemon/counters.h"
+#include "daemon/pool_definition.h"
 #include "daemon/system/shared_memory.h"
 #include "shm/arena.h"
 #include "shm/policy/policy.h"
@@ -34,51 +36,6 @@ enum chunk_state {
     CHUNK_HELD,    /* was suspect or retired, and a scan found it pinned */
     CHUNK_STATE_COUNT,
 };
-
-/* Add at the end: the ledger stores them by position. */
-#define DAEMON_COUNTERS(X)                                                                        \
-    X(writes, "Items that entered DRAM")                                                          \
-    X(evictions, "Items evicted from DRAM to free memory")                                        \
-    X(index_evictions, "Items evicted from DRAM to free index slots")                             \
-    X(expirations, "Items dropped from DRAM because they had expired")                            \
-    X(removals, "Removals that the daemon has completed")                                         \
-    X(replacements, "Items replaced by a newer value")                                            \
-    X(allocation_requests, "Writes that had to ask the daemon for a chunk")                       \
-    X(allocation_failures, "Writes refused because nothing could be evicted")                     \
-    X(room_requests, "Writes that had to ask the daemon for an index slot")                       \
-    X(slab_releases, "Slabs taken from one size class for another use")                           \
-    X(slab_releases_abandoned, "Slab releases given up because a handle held a chunk")            \
-    X(moves, "Items copied out of a slab that was being released")                                \
-    X(hits_reported, "Hits that reached the eviction policy")                                     \
-    X(flash_lookups_answered, "Lookups answered from flash")                                      \
-    X(flash_shared_reads, "Lookups that shared another's flash read")                             \
-    X(flash_cancelled_reads, "Flash reads discarded because the key had changed")                 \
-    X(flash_clean_evictions, "Evictions that needed no write, as flash had the item")             \
-    X(flash_dropped_slow, "Evicted items dropped because flash was too slow")                     \
-    X(flash_dropped_clock, "Flash items with a TTL dropped because the wall clock ran backwards") \
-    X(clients_attached, "Clients that have attached")                                             \
-    X(clients_refused, "Connections refused for their credentials or for lack of room")           \
-    X(protocol_errors, "Connections dropped for a malformed message")                             \
-    X(recoveries, "Starts that followed a crash")
-
-enum daemon_counter {
-#define X(name, help) COUNTER_##name,
-    DAEMON_COUNTERS(X)
-#undef X
-    DAEMON_COUNTER_COUNT
-};
-
-/* What the operator asked of a pool. It is carried from one arena to the next. */
-struct pool_definition {
-    char name[POOL_NAME_SIZE]; /* empty: no such pool */
-    uint64_t size;             /* 0 for the default pool, which has what the others leave */
-    uint32_t policy;
-};
-
-static inline bool pool_definition_is_sound(const struct pool_definition *definition)
-{
-    return definition->name[POOL_NAME_SIZE - 1] == '\0' && definition->policy < POLICY_KIND_COUNT;
-}
 
 struct pool {
     _Atomic uint32_t class_count; /* trusted, and with it the next two. 0: no such pool */
@@ -115,11 +72,14 @@ struct size_class {
     uint64_t inflow; /* bytes admitted, decaying */
     uint64_t evictions;
     uint64_t failures;
+    uint64_t hits;         /* estimated from samples */
+    uint32_t eviction_age; /* the seconds since the last use of its recent victims */
 };
 
 struct slab {
     _Atomic uint16_t class_number; /* trusted; NO_CLASS while it is free */
     bool draining;
+    _Atomic bool given_back; /* trusted: it is free, and its pages may be the kernel's */
     uint32_t linked;
     uint32_t parked;
     uint32_t pinned_in_scan; /* the last scan that found a pin in it */
@@ -157,6 +117,8 @@ struct ledger {
     struct node_list lists[CHUNK_STATE_COUNT - CHUNK_LEASED];
     uint32_t ring_entries_used;
     uint32_t free_slabs;
+    uint32_t withheld_slabs;   /* how many memory pressure wants given back */
+    uint32_t given_back_slabs; /* which are not counted as free */
     uint32_t sweep_cursor;
     uint32_t sweep_debt; /* buckets to sweep before every commit is known to have been seen */
 };

@@ -15,9 +15,10 @@ static void describe(const struct options *options, const struct plan *plan)
 
     printf("The configuration is valid: %s of DRAM in %u pool%s", proto_format_size(options->memory, size),
            plan->pool_count, plan->pool_count == 1 ? "" : "s");
-    if (plan->has_flash)
+    if (plan->flash.tier_count > 0)
         printf(", and %s of flash, whose index takes another %s",
-               proto_format_size(options->flash_size, size), proto_format_size(plan->flash_memory, memory));
+               proto_format_size(plan->flash.device_size, size),
+               proto_format_size(plan->flash.memory, memory));
     puts(".");
 }
 

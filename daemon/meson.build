@@ -1,54 +1,14 @@
-config_sources = files('config/file.c', 'config/flags.c', 'config/options.c', 'config/values.c')
-daemon_sources = files(
-  'cache.c',
-  'clients/pin_set.c',
-  'clients/registry.c',
-  'clients/reports.c',
-  'dram/audit.c',
-  'dram/chunks.c',
-  'dram/demand.c',
-  'dram/entries.c',
-  'dram/evict.c',
-  'dram/export.c',
-  'dram/import.c',
-  'dram/order.c',
-  'dram/pools.c',
-  'dram/rebalance.c',
-  'dram/recover.c',
-  'dram/reuse.c',
-  'dram/slabs.c',
-  'dram/supplier.c',
-  'dram/sweep.c',
-  'flash/fetch.c',
-  'flash/flash.c',
-  'ledger.c',
-  'lifecycle/arenas.c',
-  'lifecycle/handover.c',
-  'lifecycle/heritage.c',
-  'lifecycle/instance.c',
-  'lifecycle/migrate.c',
-  'lifecycle/plan.c',
-  'lifecycle/snapshot.c',
-  'lifecycle/start.c',
-  'lifecycle/state_file.c',
-  'lifecycle/stop.c',
-  'run.c',
-  'server/access.c',
-  'server/attach.c',
-  'server/connection.c',
-  'server/control.c',
-  'server/data.c',
-  'server/dump.c',
-  'server/listener.c',
-  'server/requests.c',
-  'server/server.c',
-  'server/status.c',
-  'server/upgrade.c',
-  'system/bus_errors.c',
-  'system/host.c',
-  'system/log.c',
-  'system/shared_memory.c',
-)
+daemon_sources = files('cache.c', 'ledger.c', 'run.c')
+subdir('clients')
+subdir('config')
+subdir('dram')
+subdir('events')
+subdir('flash')
+subdir('lifecycle')
+subdir('memory')
+subdir('policy')
+subdir('server')
+subdir('system')
 
 # Debian's inih lets a program raise its limit on a line's length.
 config_dep = declare_dependency(

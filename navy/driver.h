@@ -38,7 +38,6 @@ struct navy {
     struct admission admission;
     LIST_HEAD(, search) searches;
     struct latencies latencies, engine_latencies[MAX_ENGINES];
-    bool lends_room; /* the last engine takes what the others have no room for, while it has some */
     bool sealing;
 };
 

@@ -160,7 +160,7 @@ int layout_compute(const struct navy_config *config, struct layout *out, char *r
     int error = check_config(&layout.config, reason);
 
     if (error == 0 && config->index_items == 0 && config->small_engine != NAVY_SMALL_NONE)
-        layout.config.index_items = index_items_beside_small(&layout.config, config->small_percent == 0);
+        layout.config.index_items = index_items_beside_small(&layout.config, config->small_last);
 
     /* The first pass bounds the metadata, since an engine with less of the device needs no more state. */
     if (error == 0)

@@ -339,7 +339,6 @@ int navy_open(const struct navy_config *config, const struct navy_host *host, st
     if (!navy)
         return navy_explain(reason, -ENOMEM, "cannot open flash: out of memory.");
     *navy = (struct navy){.layout = layout, .host = *host, .state = host->state_memory};
-    navy->lends_room = config->small_percent == 0;
 
     /* These are not ours to keep. */
     navy->layout.config.path = NULL;

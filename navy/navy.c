@@ -94,12 +94,12 @@ static unsigned engine_for(const struct navy *navy, const struct navy_record *re
 {
     unsigned last = navy->layout.engine_count - 1;
 
-    for (unsigned i = 0; i <= last; i++) {
+    for (unsigned i = record->role == NAVY_ALONE ? 0 : last; i <= last; i++) {
         if (!fits(&navy->layout.engines[i], record))
             continue;
 
-        bool borrows = navy->lends_room && i != last && fits(&navy->layout.engines[last], record) &&
-                       has_room(navy, last) && !has_room(navy, i);
+        bool borrows = navy->layout.config.small_last && i != last &&
+                       fits(&navy->layout.engines[last], record) && has_room(navy, last);
 
         return borrows ? last : i;
     }
@@ -130,7 +130,8 @@ static int admit_and_insert(struct navy *navy, unsigned engine, const struct nav
 {
     uint64_t *counters = navy->state->engine_counters[engine];
     uint32_t size = record->key_size + record->value_size;
-    enum admission_verdict verdict = admission_judge(&navy->admission, size);
+    enum admission_verdict verdict =
+        record->role == NAVY_FOLLOWER ? ADMISSION_ACCEPTED : admission_judge(&navy->admission, size);
     int error = -EPERM;
 
     if (verdict == ADMISSION_ACCEPTED) {

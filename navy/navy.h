@@ -74,6 +74,7 @@ struct navy_config {
     uint32_t reinsertion_hits; /* a record with this many hits outlives its region; 0 for none */
 
     enum navy_small_engine small_engine;
+    bool small_last; /* BlockCache, which loses nothing, takes small records too until it first evicts */
     uint32_t small_percent;      /* of the device */
     uint32_t small_item_size;    /* a key and value of up to this many bytes go to the small engine */
     uint32_t small_typical_size; /* of a key and value, for sizing that engine's memory */
@@ -137,14 +138,22 @@ struct navy_host {
     void *context;
 };
 
+/* Records that are of use only together go to BlockCache, and are admitted together. */
+enum navy_role {
+    NAVY_ALONE,
+    NAVY_LEADER,
+    NAVY_FOLLOWER, /* its leader has been admitted, so it is too */
+};
+
 struct navy_record {
     uint64_t hash; /* navy_host.hash of the key */
     const void *key;
     const void *value;
     uint32_t key_size;
     uint32_t value_size;
-    uint32_t expiry; /* gone once now() >= expiry; 0 for never */
-    uint64_t label;  /* the owner's; stored with the record */
+    uint32_t expiry;     /* gone once now() >= expiry; 0 for never */
+    uint64_t label;      /* the owner's; stored with the record */
+    enum navy_role role; /* for an insert; not stored */
 };
 
 /* Checks the configuration and touches nothing. `reason` (NAVY_REASON_SIZE) explains a failure. */

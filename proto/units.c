@@ -43,7 +43,7 @@ static uint64_t unit_factor(const char *text, const struct unit *units)
 {
     size_t length = 0;
 
-    while (isalpha((unsigned char)text[length]))
+    while (isalpha((unsigned char)text[length]) || text[length] == '%')
         length++;
     for (; units->names && *skip_spaces(text + length) == '\0'; units++) {
         for (const char *name = units->names; *name; name = strchr(name, ' ') + 1) {
@@ -95,6 +95,13 @@ int proto_parse_size(const char *text, uint64_t *out)
 int proto_parse_duration(const char *text, uint64_t *milliseconds)
 {
     return parse_quantity(text, duration_units, milliseconds);
+}
+
+int proto_parse_millionths(const char *text, uint64_t *out)
+{
+    static const struct unit units[] = {{" ", 1000000}, {"% ", 10000}, {0}};
+
+    return parse_quantity(text, units, out);
 }
 
 int proto_parse_count(const char *text, uint64_t *out)

@@ -17,6 +17,8 @@
 int proto_parse_size(const char *text, uint64_t *out);
 int proto_parse_duration(const char *text, uint64_t *milliseconds);
 int proto_parse_count(const char *text, uint64_t *out);
+/* A decimal number, or a percentage. */
+int proto_parse_millionths(const char *text, uint64_t *out);
 
 /* Returns `buffer` (PROTO_SIZE_TEXT), which then holds such as "4.0 GiB" or "64 MiB". */
 const char *proto_format_size(uint64_t size, char *buffer);

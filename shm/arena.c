@@ -33,7 +33,9 @@ static void place_tables(struct arena_geometry *geometry)
 
     geometry->pools_offset = sizeof(struct arena_header);
     geometry->supplies_offset = geometry->pools_offset + pools * sizeof(struct shared_pool);
-    geometry->rings_offset = geometry->supplies_offset + pools * MAX_CLASSES * sizeof(struct supply);
+    geometry->owners_offset = geometry->supplies_offset + pools * MAX_CLASSES * sizeof(struct supply);
+    geometry->rings_offset =
+        round_up(geometry->owners_offset + (geometry->size >> geometry->slab_shift), CACHE_LINE);
     geometry->index_offset =
         round_up(geometry->rings_offset + (uint64_t)geometry->ring_entries * sizeof(chunk_id), CACHE_LINE);
 }
@@ -51,14 +53,14 @@ int arena_plan(const struct arena_request *request, struct arena_geometry *out)
 
     if (memory > MAX_ARENA_SIZE || request->reserved >= memory || items > memory)
         return -ENOSPC;
-    place_tables(&geometry);
     slab_size = UINT64_C(1) << geometry.slab_shift;
+    /* The last position is kept out of use: the write log marks its empty cells with it. */
+    geometry.size = clamp(memory - request->reserved, 0, MAX_ARENA_SIZE - 1) / slab_size * slab_size;
+    place_tables(&geometry);
 
     uint64_t buckets = round_up(items + ITEMS_PER_BUCKET, ITEMS_PER_BUCKET) / ITEMS_PER_BUCKET;
     uint64_t slabs_offset = round_up(geometry.index_offset + buckets * sizeof(struct bucket), slab_size);
 
-    /* The last position is kept out of use: the write log marks its empty cells with it. */
-    geometry.size = clamp(memory - request->reserved, 0, MAX_ARENA_SIZE - 1) / slab_size * slab_size;
     if (geometry.size < slabs_offset + MIN_SLAB_COUNT * slab_size)
         return -ENOSPC;
     if (!request->index_items)
@@ -141,6 +143,7 @@ static int map_view(struct arena *arena, int descriptor, const struct arena_iden
         .geometry = *geometry,
         .pools = (struct shared_pool *)(base + geometry->pools_offset),
         .supplies = (struct supply *)(base + geometry->supplies_offset),
+        .owners = (_Atomic uint8_t *)(base + geometry->owners_offset),
         .rings = (_Atomic chunk_id *)(base + geometry->rings_offset),
     };
     return 0;

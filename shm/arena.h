@@ -16,6 +16,7 @@ struct arena {
     struct arena_geometry geometry;
     struct shared_pool *pools;
     struct supply *supplies;
+    _Atomic uint8_t *owners;
     _Atomic chunk_id *rings;
 };
 

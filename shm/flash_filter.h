@@ -8,7 +8,7 @@
 
 #include "shm/layout.h"
 
-#define MAX_FILTER_PLANES 16
+#define MAX_FILTER_PLANES 32
 #define FILTER_DATA_OFFSET 4096
 
 struct filter_plane {

@@ -33,9 +33,9 @@
 #define BUCKET_SLOTS 8
 
 /*
- *            63 62    48 47      44 43   37   36      35     34     7 6      0
- *  entry   | 1 |  tag   | revision | lane  | clean | removed |   item_ref     |
- *  empty   | 0 |                        stamp                        | nudges |
+ *            63 62  48    47     46 44 43  37   36       35     34     7 6      0
+ *  entry   | 1 | tag  | complex |  0  | lane | clean | removed |   item_ref     |
+ *  empty   | 0 |                         stamp                         | nudges |
  */
 typedef _Atomic uint64_t index_slot;
 
@@ -44,6 +44,8 @@ typedef _Atomic uint64_t index_slot;
 #define SLOT_REMOVED (UINT64_C(1) << 35) /* the item only holds the key, to hide what flash has under it */
 #define SLOT_CLEAN (UINT64_C(1) << 36)   /* read from flash, which holds this value or none */
 #define SLOT_LANE_SHIFT 37
+#define SLOT_COMPLEX \
+    (UINT64_C(1) << 47) /* the item is not of a simple kind, so the quickest lookup must pass it by */
 #define SLOT_STAMP_SHIFT 7
 #define SLOT_MAX_NUDGES ((UINT64_C(1) << SLOT_STAMP_SHIFT) - 1)
 
@@ -70,9 +72,10 @@ static inline struct bucket *second_bucket(const struct arena *arena, uint64_t h
     return bucket + (bucket >= first_bucket(arena, hash));
 }
 
-static inline uint64_t slot_entry(uint64_t hash, item_ref ref, unsigned lane)
+static inline uint64_t slot_entry(uint64_t hash, item_ref ref, unsigned lane, uint8_t kind)
 {
-    return (uint64_t)hash_tag(hash) << SLOT_TAG_SHIFT | (uint64_t)lane << SLOT_LANE_SHIFT | ref;
+    return (uint64_t)hash_tag(hash) << SLOT_TAG_SHIFT | (kind_is_simple(kind) ? 0 : SLOT_COMPLEX) |
+           (uint64_t)lane << SLOT_LANE_SHIFT | ref;
 }
 
 static inline bool slot_has_tag(uint64_t word, uint16_t tag)

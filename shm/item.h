@@ -13,17 +13,50 @@
 #define VERSION_MASK ((UINT64_C(1) << 48) - 1)
 #define VERSION_RANGE 256 /* arena_header.next_version counts in these */
 
+/* What a value's bytes mean. Flash and dumps store these numbers. */
+enum item_kind {
+    ITEM_PLAIN,
+    ITEM_CHAIN, /* these three: see chain.h */
+    ITEM_MAP,
+    ITEM_LINK,
+    ITEM_ABSENT,    /* the key is known not to exist */
+    ITEM_LEASE,     /* a client is loading the key; the value is its number, in 4 bytes */
+    ITEM_TOMBSTONE, /* published as removed, to hide what flash has */
+    ITEM_COMPACT,   /* buckets of a compact pool */
+};
+
+#define ITEM_KIND_MASK 0x0f
+#define ITEM_TAGGED 0x40 /* the value ends with 4 bytes that are its writer's tag */
+#define ITEM_DRAM_ONLY 0x80
+
 struct item {
     _Atomic uint32_t expiry; /* see clock.h; 0 for never */
     _Atomic uint32_t
         sizes;            /* value size << 8 | key size; one word, so that a check of it holds for its use */
     uint32_t version_low; /* 48 bits that tell this value from every other of its key */
     uint16_t version_high;
-    uint8_t kind;         /* what the value's bytes mean; 0 for plain bytes */
+    uint8_t kind;         /* an item_kind, with ITEM_TAGGED and ITEM_DRAM_ONLY */
     _Atomic uint8_t mark; /* daemon: the epoch of the last hit that it saw */
     char key[];
 };
 static_assert(sizeof(struct item) == 16, "part of the shared layout");
+
+static inline enum item_kind kind_of(uint8_t kind)
+{
+    return kind & ITEM_KIND_MASK;
+}
+
+/* Whether a lookup can hand the value out as it stands. */
+static inline bool kind_is_simple(uint8_t kind)
+{
+    return (kind & ~ITEM_DRAM_ONLY) == ITEM_PLAIN;
+}
+
+/* Whether it is a key and value of the user's, and not the cache's own means to something. */
+static inline bool kind_has_value(uint8_t kind)
+{
+    return kind_of(kind) <= ITEM_MAP;
+}
 
 static inline uint64_t key_hash(const void *key, size_t key_size)
 {
@@ -65,6 +98,12 @@ static inline uint64_t item_version(const struct item *item)
     return (uint64_t)item->version_high << 32 | item->version_low;
 }
 
+static inline void item_set_version(struct item *item, uint64_t version)
+{
+    item->version_low = (uint32_t)version;
+    item->version_high = (uint16_t)(version >> 32);
+}
+
 static inline uint64_t load_word(const void *bytes)
 {
     uint64_t word;
@@ -95,8 +134,7 @@ static inline void *item_initialise(struct item *item, const struct item_descrip
 {
     atomic_store_explicit(&item->expiry, what->expiry, memory_order_relaxed);
     atomic_store_explicit(&item->sizes, what->value_size << 8 | what->key_size, memory_order_relaxed);
-    item->version_low = (uint32_t)version;
-    item->version_high = (uint16_t)(version >> 32);
+    item_set_version(item, version);
     item->kind = what->kind;
     atomic_store_explicit(&item->mark, 0, memory_order_relaxed);
     memcpy(item->key, what->key, what->key_size);

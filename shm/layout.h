@@ -2,7 +2,7 @@
  * The arena's shared layout. Any change to a structure or constant here, or in item.h, index.h, segment.h or
  * flash_filter.h, needs a new LAYOUT_VERSION.
  *
- *     | header | pools | supplies | ring area | index | slab | slab | ... |
+ *     | header | pools | supplies | slabs' pools | ring area | index | slab | slab | ... |
  *
  * The daemon writes everything in this file unless a field says otherwise. It keeps its own copy of what it
  * must trust, because every writing client can reach these bytes.
@@ -64,6 +64,8 @@ struct arena_geometry {
     uint64_t size;
     uint64_t pools_offset;
     uint64_t supplies_offset;
+    uint64_t
+        owners_offset; /* a byte for each slab number: its pool, for as long as any chunk in it is pinned */
     uint64_t rings_offset;
     uint64_t index_offset;
     uint32_t pool_count;
@@ -98,7 +100,10 @@ static_assert(sizeof(struct arena_header) == 6 * CACHE_LINE, "part of the shared
 
 struct shared_pool {
     _Atomic uint32_t class_count; /* 0: no such pool. Release: the rest is written first */
-    uint32_t reserved[7];
+    /* These two can change at any time, and no value of theirs is damage. */
+    _Atomic uint32_t default_ttl; /* in seconds; 0 for none */
+    _Atomic uint32_t slab_limit;
+    uint32_t reserved[5];
     char name[POOL_NAME_SIZE];
     uint32_t chunk_sizes[MAX_CLASSES]; /* ascending */
 };

@@ -144,3 +144,32 @@ unsigned hit_ring_drain(struct segment *segment, chunk_position *positions, unsi
     atomic_store_explicit(&segment->hit_tail, tail, memory_order_relaxed);
     return count;
 }
+
+void sample_ring_report(struct segment *segment, struct hit_sample sample)
+{
+    uint32_t head = atomic_load_explicit(&segment->sample_head, memory_order_relaxed);
+
+    if (head - atomic_load_explicit(&segment->sample_tail, memory_order_relaxed) >= SAMPLE_RING_CAPACITY)
+        return;
+    atomic_store_explicit(&segment->sample_ring[head % SAMPLE_RING_CAPACITY],
+                          (uint64_t)sample.weight << 32 | sample.position, memory_order_relaxed);
+    atomic_store_explicit(&segment->sample_head, head + 1, memory_order_release);
+}
+
+bool sample_ring_next(struct segment *segment, struct hit_sample *out)
+{
+    uint32_t head = atomic_load_explicit(&segment->sample_head, memory_order_acquire);
+    uint32_t tail = atomic_load_explicit(&segment->sample_tail, memory_order_relaxed);
+
+    if (head == tail)
+        return false;
+    if (head - tail > SAMPLE_RING_CAPACITY)
+        tail = head - 1; /* a thread that was held up has set the head back */
+
+    uint64_t word =
+        atomic_load_explicit(&segment->sample_ring[tail % SAMPLE_RING_CAPACITY], memory_order_relaxed);
+
+    *out = (struct hit_sample){(chunk_position)word, (uint32_t)(word >> 32)};
+    atomic_store_explicit(&segment->sample_tail, tail + 1, memory_order_relaxed);
+    return true;
+}

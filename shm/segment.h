@@ -17,6 +17,7 @@
 #define PIN_GROUPS (PIN_COUNT / PINS_PER_GROUP)
 #define WRITE_LOG_CAPACITY 8192
 #define HIT_RING_CAPACITY 16384
+#define SAMPLE_RING_CAPACITY 2048
 #define COUNTER_STRIPES 16
 
 /* A pin's word is 0 while it is free. A thread takes it by compare-and-swap, and it then holds an item_ref
@@ -34,6 +35,9 @@ struct pin {
     X(filtered_misses, "Misses that the flash filter answered with no call to the daemon") \
     X(expired_misses, "Misses on an item that had expired")                                \
     X(lookup_timeouts, "Misses because the daemon did not answer in time")                 \
+    X(absent_hits, "Lookups that found a key recorded as absent")                          \
+    X(broken_chains, "Misses on a chain or a map that had lost a link")                    \
+    X(loads, "Runs of a loader")                                                           \
     X(write_timeouts, "Writes and removals that the daemon did not answer in time")
 
 enum client_counter {
@@ -61,6 +65,8 @@ struct segment {
     _Atomic uint32_t hit_head;
     _Atomic uint32_t hit_tail;    /* daemon */
     _Atomic uint32_t wants_sweep; /* a record was lost, or the client saw damage; the daemon clears it */
+    _Atomic uint32_t sample_head;
+    _Atomic uint32_t sample_tail; /* daemon */
     _Atomic uint64_t used_groups; /* these two mark a pin's group and line before its first use */
     uint64_t secret;              /* daemon: ties the segment to the ledger's record of its client */
     alignas(CACHE_LINE) _Atomic uint16_t used_lines[PIN_GROUPS];
@@ -68,6 +74,7 @@ struct segment {
     struct pin pins[PIN_COUNT];
     _Atomic uint64_t write_log[WRITE_LOG_CAPACITY]; /* a record, or an empty cell: see segment.c */
     _Atomic chunk_position hit_ring[HIT_RING_CAPACITY];
+    _Atomic uint64_t sample_ring[SAMPLE_RING_CAPACITY];
 };
 static_assert(offsetof(struct segment, pins) == 19 * CACHE_LINE, "part of the shared layout");
 static_assert(sizeof(struct segment) <= 256 << 10, "what an idle client may cost");
@@ -127,5 +134,15 @@ static inline void hit_ring_report(struct segment *segment, item_ref ref)
 
 /* Daemon: moves up to `capacity` reports out of the ring, and returns their number. */
 unsigned hit_ring_drain(struct segment *segment, chunk_position *positions, unsigned capacity);
+
+/* Stands for `weight` hits in the statistics of the chunk's size class. This ring is as lossy as that one. */
+struct hit_sample {
+    chunk_position position;
+    uint32_t weight;
+};
+
+void sample_ring_report(struct segment *segment, struct hit_sample sample);
+/* Daemon. */
+bool sample_ring_next(struct segment *segment, struct hit_sample *out);
 
 #endif

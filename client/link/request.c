@@ -21,6 +21,8 @@ int request_encode(struct request *request, uint64_t id, struct proto_builder *o
     proto_begin_request(output, id, forms[request->kind].operation);
     if (forms[request->kind].has_key)
         proto_put_binary(output, "key", request->key, request->key_size);
+    if (request->find_flags & (HC_PEEK | FIND_TO_UPDATE))
+        proto_put_bool(output, "promote", request->find_flags & FIND_TO_UPDATE);
     if (forms[request->kind].number) {
         proto_put_uint(output, "pool", (uint64_t)request->pool);
         proto_put_uint(output, forms[request->kind].number, request->number);

@@ -15,12 +15,16 @@ enum request_kind {
     REQUEST_SYNC,     /* drains the write log; and any answer shows that the arena is unsealed */
 };
 
+/* Beside HC_DRAM_ONLY and HC_PEEK. */
+#define FIND_TO_UPDATE 0x100u /* the item must end up in the index, and a timeout is not a miss */
+
 struct request {
     enum request_kind kind;
     const void *key;
     size_t key_size;
     int pool;
     uint64_t number;
+    unsigned find_flags;
     /* A pin that the caller holds. On success handle->ref is what the daemon put there; else it pins nothing.
      */
     struct hc_handle *handle;

@@ -3,11 +3,13 @@
 #include "daemon/dram/entries.h"
 #include "daemon/dram/supplier.h"
 #include "daemon/dram/sweep.h"
+#include "daemon/policy/recency.h"
 #include "daemon/system/log.h"
 #include "shm/crash_point.h"
 
 #define BATCH 64
 #define URGENT_PROBES 10
+#define MANY_CLIENTS 200
 
 /* A report can name a chunk that the daemon has not yet seen leave its supply. */
 static bool reported_chunk(struct cache *cache, chunk_position position, struct chunk *out)
@@ -26,7 +28,7 @@ static bool reported_chunk(struct cache *cache, chunk_position position, struct 
 static void note_published(struct cache *cache, struct chunk *chunk)
 {
     if (chunk->node->state == CHUNK_LEASED && !cache->flash)
-        chunk_link(cache, chunk);
+        recency_admit(cache, chunk);
     else if (chunk->node->state != CHUNK_LINKED)
         entry_settle(cache, chunk);
 }
@@ -44,7 +46,7 @@ static void note_record(struct cache *cache, struct write_record record)
         entry_settle(cache, &displaced);
     } else if (has_displaced && displaced.node->state == CHUNK_LINKED) {
         cache_count(cache, COUNTER_replacements);
-        chunk_discount_inflow(&displaced);
+        recency_note_replacement(cache, &displaced, &published);
         chunk_move(cache, &displaced, CHUNK_SUSPECT);
     }
 }
@@ -82,16 +84,20 @@ static void note_hit(struct cache *cache, chunk_position position)
     if (!chunk_by_position(cache, position, &chunk) || chunk.node->state != CHUNK_LINKED)
         return;
 
-    struct item *item = chunk_item(cache, &chunk);
-    uint8_t epoch = atomic_load_explicit(&cache->arena.header->epochs[epoch_lane(chunk.class->number)],
-                                         memory_order_relaxed);
-
-    if (has_expired(item_expiry(item), cache->now)) {
+    if (has_expired(item_expiry(chunk_item(cache, &chunk)), cache->now))
         entry_settle(cache, &chunk);
-    } else if (atomic_load_explicit(&item->mark, memory_order_relaxed) != epoch) {
-        atomic_store_explicit(&item->mark, epoch, memory_order_relaxed);
-        policy_touch(&chunk.class->policy, &cache->world, chunk.id);
-        cache_count(cache, COUNTER_hits_reported);
+    else
+        recency_note_hit(cache, &chunk);
+}
+
+static void drain_samples(struct cache *cache, struct segment *segment)
+{
+    struct hit_sample sample;
+    struct chunk chunk;
+
+    for (unsigned i = 0; i < SAMPLE_RING_CAPACITY && sample_ring_next(segment, &sample); i++) {
+        if (chunk_by_position(cache, sample.position, &chunk))
+            chunk.class->hits += sample.weight;
     }
 }
 
@@ -120,6 +126,7 @@ unsigned reports_drain(struct cache *cache, const struct client *client, bool th
         drain_writes(cache, client);
     if (atomic_load(&segment->wants_sweep) && atomic_exchange(&segment->wants_sweep, 0))
         sweep_everything_soon(cache);
+    drain_samples(cache, segment);
     return drain_hits(cache, client);
 }
 
@@ -151,6 +158,30 @@ void reports_settle_pins(struct cache *cache, const struct client *client)
         segment_visit_pins(client->segment, settle_pin, cache);
 }
 
+struct burial {
+    struct cache *cache;
+    uint32_t client_number;
+};
+
+/* Those who wait for a load pin its lease too. */
+static void drop_own_lease(void *context, unsigned pin, uint64_t word)
+{
+    const struct burial *burial = context;
+    struct cache *cache = burial->cache;
+    struct entry entry;
+    const void *owner;
+    uint32_t size;
+
+    (void)pin;
+    if (!chunk_by_ref(cache, pinned_item(word), &entry.chunk) ||
+        kind_of(chunk_item(cache, &entry.chunk)->kind) != ITEM_LEASE)
+        return;
+    entry.key = chunk_key(cache, &entry.chunk);
+    if (entry_locate(cache, &entry) && entry_value(cache, &entry, &owner, &size) &&
+        size == sizeof(uint32_t) && memcmp(owner, &burial->client_number, size) == 0)
+        entry_unlink(cache, &entry, COUNTER_leases_dropped);
+}
+
 static void bury(struct cache *cache, struct client *client)
 {
     struct ledger *ledger = cache->ledger.header;
@@ -158,6 +189,8 @@ static void bury(struct cache *cache, struct client *client)
     log_debug("client %u (pid %u) has gone", client->number, client->record->pid);
     reports_drain(cache, client, true);
     reports_settle_pins(cache, client);
+    if (client->writer)
+        segment_visit_pins(client->segment, drop_own_lease, &(struct burial){cache, client->number});
     /* Records and pins that were lost with a truncated segment may have named commits. */
     if (client->segment->secret != client->record->secret && client->writer)
         sweep_everything_soon(cache);
@@ -168,16 +201,23 @@ static void bury(struct cache *cache, struct client *client)
     cache->has_work = true;
 }
 
+/* In rounds of housekeeping. A closed socket brings a probe at once, so these only catch the odd case. */
+static uint32_t probe_interval(const struct registry *registry)
+{
+    return registry->count > MANY_CLIENTS ? 50 : 10;
+}
+
 void reports_reap_dead(struct cache *cache, bool everyone)
 {
     struct registry *registry = &cache->registry;
-    uint32_t turn = registry->probe_cursor++ % 10;
+    uint32_t turn = registry->probe_cursor++;
 
     /* Backwards, as a removal moves the last client into the gap. */
     for (uint32_t i = registry->count; i-- > 0;) {
         struct client *client = registry->active[i];
 
-        if (!everyone && client->urgent_probes == 0 && client->number % 10 != turn)
+        if (!everyone && client->urgent_probes == 0 &&
+            (client->number + turn) % probe_interval(registry) != 0)
             continue;
         if (client->urgent_probes > 0)
             client->urgent_probes--;

@@ -11,7 +11,7 @@
 unsigned reports_drain(struct cache *cache, const struct client *client, bool thorough);
 unsigned reports_drain_all(struct cache *cache, bool thorough);
 
-/* Takes back what dead clients held. Unless `everyone`, it probes a tenth of them, and those that are
+/* Takes back what dead clients held. Unless `everyone`, it probes a few of them in turn, and those that are
  * suspect. */
 void reports_reap_dead(struct cache *cache, bool everyone);
 

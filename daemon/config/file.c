@@ -68,6 +68,7 @@ static int enter_section(struct reader *reader, char *line)
 
     char *heading = trim(line + 1);
     const char *name = after_word(heading, "pool");
+    const char *tier = after_word(heading, "tier");
 
     if (strcasecmp(heading, "hcd") == 0) {
         reader->table = daemon_option_table;
@@ -75,8 +76,12 @@ static int enter_section(struct reader *reader, char *line)
     } else if (name) {
         reader->table = pool_option_table;
         reader->values = options_pool(reader->options, name, reader->cause);
+    } else if (tier) {
+        reader->table = tier_option_table;
+        reader->values = options_tier(reader->options, tier, reader->cause);
     } else {
-        return option_problem(reader->cause, "unknown section [%s]; there are [hcd] and [pool NAME]",
+        return option_problem(reader->cause,
+                              "unknown section [%s]; there are [hcd], [pool NAME] and [tier NAME]",
                               proto_escape(heading, strlen(heading), shown, sizeof(shown)));
     }
     return reader->values ? 0 : -EINVAL;

@@ -164,6 +164,9 @@ void flags_print_help(FILE *stream)
     print_table(stream, daemon_option_table, "--", " ");
     (void)fputs("\nIn the file, under [pool NAME]:\n", stream);
     print_table(stream, pool_option_table, "", " = ");
+    (void)fputs("\nIn the file, under [tier NAME], for each further tier below flash, from the top down:\n",
+                stream);
+    print_table(stream, tier_option_table, "", " = ");
     (void)fputs(
         "\nA SIZE takes K, M, G or T (powers of 1024). A TIME is in seconds, or takes ms, s, m, h or d.\n",
         stream);

@@ -4,118 +4,30 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <strings.h>
 #include <sys/un.h>
 #include <unistd.h>
 
 #include "navy/navy.h"
 #include "proto/address.h"
-#include "shm/policy/policy.h"
+#include "proto/units.h"
 
 #define NAME_CHARACTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-"
 #define MAX_NAME_LENGTH 64
 #define MAX_SOCKET_PATH (sizeof(((struct sockaddr_un *)0)->sun_path) - 1)
 #define SYSTEM_STATE_FOLDER "/var/lib/hcd"
-#define KIB (UINT64_C(1) << 10)
-#define MIB (UINT64_C(1) << 20)
-
-static const char *policy_choice(unsigned number)
-{
-    return number < POLICY_KIND_COUNT ? policy_name(number) : NULL;
-}
-
-static const char *log_level_choice(unsigned number)
-{
-    static const char *const names[] = {"error", "warning", "info", "debug", NULL};
-
-    return names[number];
-}
-
-static const char *io_choice(unsigned number)
-{
-    static const char *const names[] = {
-        [NAVY_IO_AUTO] = "auto", [NAVY_IO_URING] = "uring", [NAVY_IO_THREADS] = "threads", NULL};
-
-    return names[number];
-}
-
-#define AT(field) offsetof(struct options, field)
-
-// clang-format off
-const struct option_row daemon_option_table[] = {
-    {"name", OPTION_NAME, AT(name), PROTO_DEFAULT_NAME, .heading = "Instance",
-     .help = "Names the shared memory, the state file and the default socket"},
-    {"socket", OPTION_PATH, AT(socket),
-     .help = "Where clients connect (default: NAME.sock in /run/hcd for root, else in $XDG_RUNTIME_DIR/hcd)"},
-    {"state-dir", OPTION_PATH, AT(state_dir),
-     .help = "Holds what must outlive a reboot (default: /var/lib/hcd for root, else ~/.local/state/hcd)"},
-    {"log-level", OPTION_CHOICE, AT(log_level), "info", .choice = log_level_choice,
-     .help = "How much to log"},
-
-    {"memory", OPTION_SIZE, AT(memory), "256M", 4 * MIB, MAX_ARENA_SIZE, .heading = "DRAM",
-     .help = "All that the DRAM tier takes, its index and eviction state included"},
-    {"policy", OPTION_CHOICE, AT(policy), "lru", .choice = policy_choice,
-     .help = "The eviction policy, for pools that do not choose their own"},
-    {"index-items", OPTION_COUNT, AT(index_items), NULL, 16, UINT32_MAX,
-     .help = "How many items the index holds, at 13 bytes each (default: one for each 144 bytes of memory)"},
-    {"slab-size", OPTION_SIZE, AT(slab_size), NULL, 1 << MIN_SLAB_SHIFT, 1 << MAX_SLAB_SHIFT,
-     .help = "A power of two, which bounds the size of a value (default: a 256th of the memory)"},
-    {"huge-pages", OPTION_SWITCH, AT(huge_pages), "yes",
-     .help = "Ask the kernel for huge pages"},
-    {"snapshot", OPTION_PATH, AT(snapshot),
-     .help = "A file in which a clean stop saves DRAM, for after a reboot"},
-
-    {"max-clients", OPTION_COUNT, AT(max_clients), "4096", 1, 65536, .heading = "Clients",
-     .help = "How many clients can be attached at once"},
-    {"reader-users", OPTION_USERS, AT(reader_users),
-     .help = "Who may look items up and see statistics; * is everyone"},
-    {"reader-groups", OPTION_GROUPS, AT(reader_groups), .help = "The same, by group"},
-    {"writer-users", OPTION_USERS, AT(writer_users), .help = "Who may also write"},
-    {"writer-groups", OPTION_GROUPS, AT(writer_groups), .help = "The same, by group"},
-    {"admin-users", OPTION_USERS, AT(admin_users),
-     .help = "Who may also manage the daemon, as root and its own user always may"},
-    {"admin-groups", OPTION_GROUPS, AT(admin_groups), .help = "The same, by group"},
-
-    {"flash", OPTION_PATH, AT(flash), .heading = "Flash",
-     .help = "A file or block device that takes the items which DRAM evicts"},
-    {"flash-size", OPTION_SIZE, AT(flash_size), NULL, NAVY_MIN_SIZE, NAVY_MAX_SIZE,
-     .help = "How much of it to use"},
-    {"flash-format", OPTION_SWITCH, AT(flash_format), "no",
-     .help = "Overwrite it even if it holds someone else's data"},
-    {"flash-region-size", OPTION_SIZE, AT(flash_region_size), NULL, 64 * KIB, 256 * MIB,
-     .help = "The unit in which flash is reclaimed (default: to suit the size)"},
-    {"flash-index-items", OPTION_COUNT, AT(flash_index_items), NULL, 16, UINT64_C(1) << 36,
-     .help = "How many items the flash index holds (default: to suit the size)"},
-    {"flash-write-buffer", OPTION_SIZE, AT(flash_write_buffer), NULL, 64 * KIB, 1024 * MIB,
-     .help = "Bounds the memory for writes in flight (default: to suit the size)"},
-    {"flash-io", OPTION_CHOICE, AT(flash_io), "auto", .choice = io_choice,
-     .help = "How to do I/O; auto is io_uring, or threads where that is forbidden"},
-    {"flash-direct", OPTION_SWITCH, AT(flash_direct), "yes",
-     .help = "Bypass the page cache where the file system allows it"},
-    {"flash-wait", OPTION_DURATION, AT(flash_wait_ms), "2s", 0, 3600000,
-     .help = "How long a slow device may hold writers back before evicted items are dropped instead"},
-    {"flash-timeout", OPTION_DURATION, AT(flash_timeout_ms), "10s", 10, 3600000,
-     .help = "A device that takes longer over one request is taken out of service"},
-    {0},
-};
-
-const struct option_row pool_option_table[] = {
-    {"size", OPTION_SIZE, offsetof(struct pool_options, size), NULL, 1, MAX_ARENA_SIZE,
-     .help = "Its share of the memory, which the default pool gives up"},
-    {"policy", OPTION_CHOICE, offsetof(struct pool_options, policy), .choice = policy_choice,
-     .help = "Its eviction policy (default: the daemon's)"},
-    {0},
-};
-// clang-format on
 
 void options_initialise(struct options *options)
 {
-    *options = (struct options){0};
+    *options = (struct options){.tier_count = 1, .tiers[0].name = "flash"};
     option_set_defaults(daemon_option_table, options);
 }
 
 void options_free(struct options *options)
 {
     option_free_values(daemon_option_table, options);
+    for (unsigned i = 1; i < options->tier_count; i++)
+        option_free_values(tier_option_table, &options->tiers[i]);
     for (unsigned i = 0; i < options->pool_count; i++)
         option_free_values(pool_option_table, &options->pools[i]);
 }
@@ -151,6 +63,37 @@ struct pool_options *options_pool(struct options *options, const char *name, cha
     return NULL;
 }
 
+int options_tier_number(const struct options *options, const char *name)
+{
+    for (unsigned i = 0; i < options->tier_count; i++) {
+        if (strcasecmp(options->tiers[i].name, name) == 0)
+            return (int)i + 1;
+    }
+    return strcasecmp(name, "dram") == 0 ? 0 : -1;
+}
+
+struct tier_options *options_tier(struct options *options, const char *name, char *problem)
+{
+    int number = options_tier_number(options, name);
+
+    if (number > 1)
+        return &options->tiers[number - 1];
+    if (!is_name(name, TIER_NAME_SIZE - 1)) {
+        option_problem(problem, "a tier's name is 1 to %d letters, digits, '_' or '-'", TIER_NAME_SIZE - 1);
+    } else if (number >= 0) {
+        option_problem(problem, "the tiers dram and flash have the options outside any section");
+    } else if (options->tier_count == MAX_TIERS) {
+        option_problem(problem, "there can be at most %d tiers below DRAM", MAX_TIERS);
+    } else {
+        struct tier_options *tier = &options->tiers[options->tier_count++];
+
+        memcpy(tier->name, name, strlen(name));
+        option_set_defaults(tier_option_table, tier);
+        return tier;
+    }
+    return NULL;
+}
+
 static char *default_socket(const char *name)
 {
     const char *given = getenv(PROTO_SOCKET_VARIABLE);
@@ -178,6 +121,57 @@ static char *default_state_dir(void)
     return strdup(path);
 }
 
+static bool has_device(const struct tier_options *tier)
+{
+    return tier->path || tier->medium == NAVY_MEDIUM_MEMORY;
+}
+
+static int check_tier(const struct options *options, const struct tier_options *tier, char *problem)
+{
+    bool first = tier == options->tiers;
+    const char *prefix = first ? "flash-" : "";
+    char title[TIER_NAME_SIZE + 8];
+
+    (void)snprintf(title, sizeof(title), first ? "%s" : "[tier %s]", tier->name);
+    if (!has_device(tier))
+        return option_problem(problem, "%s needs %s of a file or block device",
+                              !first       ? title
+                              : tier->size ? "flash-size"
+                                           : "a [tier]",
+                              first ? "flash, the path" : "the path");
+    if (tier->size == 0)
+        return option_problem(problem, "%s needs %ssize, such as 10G", title, prefix);
+    if (tier->medium == NAVY_MEDIUM_MEMORY && (tier->path || tier->stripes))
+        return option_problem(problem, "%s is in memory, and so takes no path and no stripes", title);
+    if (tier->write_budget && tier->drive_writes)
+        return option_problem(problem, "%s takes %swrite-budget or %sdrive-writes, not both", title, prefix,
+                              prefix);
+    if (tier->path && options->snapshot && strcmp(tier->path, options->snapshot) == 0)
+        return option_problem(problem, "%s and snapshot cannot be the same file", title);
+    for (const struct tier_options *above = options->tiers; tier->path && above < tier; above++) {
+        if (above->path && strcmp(above->path, tier->path) == 0)
+            return option_problem(problem, "%s has the same path as the tier %s", title, above->name);
+    }
+    return 0;
+}
+
+static int check_tiers(struct options *options, char *problem)
+{
+    char shown[PROTO_ESCAPED_SIZE(TIER_NAME_SIZE)];
+
+    if (options->tier_count == 1 && !has_device(options->tiers) && options->tiers[0].size == 0)
+        options->tier_count = 0;
+    for (unsigned i = 0; i < options->tier_count; i++) {
+        if (check_tier(options, &options->tiers[i], problem) < 0)
+            return -EINVAL;
+    }
+    if (options->new_items && options_tier_number(options, options->new_items) < 0)
+        return option_problem(
+            problem, "new-items: there is no tier \"%s\"",
+            proto_escape(options->new_items, strlen(options->new_items), shown, sizeof(shown)));
+    return 0;
+}
+
 static int check_together(const struct options *options, char *problem)
 {
     if (strlen(options->socket) > MAX_SOCKET_PATH)
@@ -185,12 +179,6 @@ static int check_together(const struct options *options, char *problem)
                               options->socket, MAX_SOCKET_PATH);
     if (options->slab_size & (options->slab_size - 1))
         return option_problem(problem, "slab-size must be a power of two");
-    if (options->flash && options->flash_size == 0)
-        return option_problem(problem, "flash needs flash-size, such as 10G");
-    if (!options->flash && options->flash_size != 0)
-        return option_problem(problem, "flash-size needs flash, the path of a file or block device");
-    if (options->flash && options->snapshot && strcmp(options->flash, options->snapshot) == 0)
-        return option_problem(problem, "flash and snapshot cannot be the same file");
     for (unsigned i = 0; i < options->pool_count; i++) {
         if (options->pools[i].size == 0)
             return option_problem(problem, "[pool %s] needs a size", options->pools[i].name);
@@ -212,5 +200,5 @@ int options_complete(struct options *options, char *problem)
         if (options->pools[i].policy == OPTION_UNSET)
             options->pools[i].policy = options->policy;
     }
-    return check_together(options, problem);
+    return check_together(options, problem) < 0 ? -EINVAL : check_tiers(options, problem);
 }

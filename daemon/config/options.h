@@ -9,11 +9,53 @@
 #include "shm/layout.h"
 
 #define OPTION_UNSET UINT64_MAX /* a choice that follows another option */
+#define MAX_TIERS 8
+#define TIER_NAME_SIZE 32
 
 struct pool_options {
     char name[POOL_NAME_SIZE];
     uint64_t size;
     uint64_t policy;
+    bool flash;
+};
+
+/* One tier below DRAM. */
+struct tier_options {
+    char name[TIER_NAME_SIZE];
+    char *path;
+    char *stripes;
+    uint64_t medium;
+    uint64_t size;
+    bool format;
+    uint64_t io;
+    bool direct;
+    uint64_t timeout_ms;
+    uint64_t write_buffer;
+
+    uint64_t region_size;
+    uint64_t index_items;
+    uint64_t eviction;
+    uint64_t segments;
+    uint64_t reinsertion_hits;
+
+    uint64_t small_engine;
+    uint64_t small_percent;
+    uint64_t small_item_size;
+    uint64_t small_typical_size;
+    uint64_t log_percent;
+    uint64_t set_threshold;
+
+    uint64_t admit_probability;
+    uint64_t write_budget;
+    uint64_t drive_writes;
+};
+
+#define SMALL_ENGINE_AUTO 3 /* follows the values of enum navy_small_engine */
+
+enum promotion {
+    PROMOTE_ALWAYS,
+    PROMOTE_ON_SECOND_HIT,
+    PROMOTE_NEVER,
 };
 
 /* Numbers, and choices among names, are all uint64_t. Text is NULL if it is not given. */
@@ -30,21 +72,23 @@ struct options {
     bool huge_pages;
     char *snapshot;
 
+    bool oom_protection;
+    uint64_t min_available;
+    uint64_t max_pressure;
+    uint64_t max_shrink;
+
     uint64_t max_clients;
     struct id_list reader_users, reader_groups;
     struct id_list writer_users, writer_groups;
     struct id_list admin_users, admin_groups;
 
-    char *flash;
-    uint64_t flash_size;
-    uint64_t flash_region_size;
-    uint64_t flash_index_items;
-    uint64_t flash_write_buffer;
-    uint64_t flash_io;
-    bool flash_direct;
-    bool flash_format;
+    unsigned tier_count; /* the first is the one that the flash- options describe */
+    struct tier_options tiers[MAX_TIERS];
     uint64_t flash_wait_ms;
-    uint64_t flash_timeout_ms;
+    uint64_t reject_first;
+    uint64_t min_ttl_ms;
+    uint64_t promote;
+    char *new_items;
 
     unsigned pool_count; /* besides the default one */
     struct pool_options pools[MAX_POOLS - 1];
@@ -53,6 +97,7 @@ struct options {
 /* Each ends with a row that has no name. */
 extern const struct option_row daemon_option_table[];
 extern const struct option_row pool_option_table[];
+extern const struct option_row tier_option_table[];
 
 /* The defaults. */
 void options_initialise(struct options *options);
@@ -61,6 +106,11 @@ void options_free(struct options *options);
 /* Finds or adds the pool. NULL, with `problem` (OPTION_PROBLEM_SIZE), if the name is bad or there are too
  * many. */
 struct pool_options *options_pool(struct options *options, const char *name, char *problem);
+/* The same for a tier, which goes below those so far. */
+struct tier_options *options_tier(struct options *options, const char *name, char *problem);
+
+/* 0 for "dram", 1 for "flash" and so on down; -1 if there is no such tier. */
+int options_tier_number(const struct options *options, const char *name);
 
 /* Fills in the defaults that depend on the user or on other options, and checks the options against each
  * other. */

@@ -56,9 +56,10 @@ const struct option_row *option_find(const struct option_row *table, const char 
 const char *option_placeholder(const struct option_row *row, char *text, size_t capacity)
 {
     static const char *const words[] = {
-        [OPTION_NAME] = "NAME",     [OPTION_PATH] = "PATH",     [OPTION_SIZE] = "SIZE",
-        [OPTION_COUNT] = "NUMBER",  [OPTION_DURATION] = "TIME", [OPTION_CHOICE] = "",
-        [OPTION_SWITCH] = "yes|no", [OPTION_USERS] = "USERS",   [OPTION_GROUPS] = "GROUPS",
+        [OPTION_LIST] = "LIST",     [OPTION_DECIMAL] = "NUMBER", [OPTION_NAME] = "NAME",
+        [OPTION_PATH] = "PATH",     [OPTION_SIZE] = "SIZE",      [OPTION_COUNT] = "NUMBER",
+        [OPTION_DURATION] = "TIME", [OPTION_CHOICE] = "",        [OPTION_SWITCH] = "yes|no",
+        [OPTION_USERS] = "USERS",   [OPTION_GROUPS] = "GROUPS",
     };
 
     (void)snprintf(text, capacity, "%s", words[row->kind]);
@@ -97,6 +98,10 @@ static const char *format_bound(const struct option_row *row, uint64_t bound, ch
 {
     if (row->kind == OPTION_SIZE)
         return proto_format_size(bound, text);
+    if (row->kind == OPTION_DECIMAL) {
+        (void)snprintf(text, PROTO_SIZE_TEXT, bound % OPTION_ONE ? "%f" : "%.0f", (double)bound / OPTION_ONE);
+        return text;
+    }
     (void)snprintf(text, PROTO_SIZE_TEXT, "%" PRIu64 "%s", bound, row->kind == OPTION_DURATION ? "ms" : "");
     return text;
 }
@@ -106,6 +111,7 @@ static int set_number(const struct option_row *row, uint64_t *value, const char 
     uint64_t number = 0;
     int error = row->kind == OPTION_SIZE       ? proto_parse_size(text, &number)
                 : row->kind == OPTION_DURATION ? proto_parse_duration(text, &number)
+                : row->kind == OPTION_DECIMAL  ? proto_parse_millionths(text, &number)
                                                : proto_parse_count(text, &number);
     char least[PROTO_SIZE_TEXT];
     char most[PROTO_SIZE_TEXT];
@@ -114,6 +120,7 @@ static int set_number(const struct option_row *row, uint64_t *value, const char 
         return option_problem(problem, "%s: \"%s\" is not %s", row->name, SHOWN(text),
                               row->kind == OPTION_SIZE       ? PROTO_SIZE_HINT
                               : row->kind == OPTION_DURATION ? PROTO_DURATION_HINT
+                              : row->kind == OPTION_DECIMAL  ? "a number such as 0.5 or 50%"
                                                              : "a whole number");
     if (error < 0 || number < row->least || number > row->most)
         return option_problem(problem, "%s: %s is not between %s and %s", row->name, SHOWN(text),
@@ -198,7 +205,7 @@ int option_set(const struct option_row *row, void *values, const char *text, cha
         return set_ids(row, value, text, problem);
     if (text[0] == '\0')
         return option_problem(problem, "%s needs a value", row->name);
-    if (row->kind == OPTION_NAME || row->kind == OPTION_PATH)
+    if (row->kind == OPTION_NAME || row->kind == OPTION_PATH || row->kind == OPTION_LIST)
         return set_text(row, value, text, problem);
     if (row->kind == OPTION_CHOICE)
         return set_choice(row, value, text, problem);
@@ -222,7 +229,7 @@ void option_free_values(const struct option_row *table, void *values)
     for (const struct option_row *row = table; row->name; row++) {
         void *value = (char *)values + row->offset;
 
-        if (row->kind == OPTION_NAME || row->kind == OPTION_PATH)
+        if (row->kind == OPTION_NAME || row->kind == OPTION_PATH || row->kind == OPTION_LIST)
             free(*(char **)value);
         else if (row->kind == OPTION_USERS || row->kind == OPTION_GROUPS)
             free(((struct id_list *)value)->ids);

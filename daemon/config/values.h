@@ -7,10 +7,13 @@
 #include <stdint.h>
 
 #define OPTION_PROBLEM_SIZE 640
+#define OPTION_ONE UINT64_C(1000000) /* as a decimal */
 
 enum option_kind {
     OPTION_NAME,     /* char *: letters, digits, '_' and '-' */
     OPTION_PATH,     /* char * */
+    OPTION_LIST,     /* char *: text that its user parses */
+    OPTION_DECIMAL,  /* uint64_t, in millionths */
     OPTION_SIZE,     /* uint64_t */
     OPTION_COUNT,    /* uint64_t */
     OPTION_DURATION, /* uint64_t, in milliseconds */

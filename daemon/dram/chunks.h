@@ -130,7 +130,9 @@ static inline void chunk_enter(struct cache *cache, const struct chunk *chunk, e
 {
     if (state == CHUNK_FREE && unlikely(chunk->slab->draining))
         state = CHUNK_PARKED;
-    chunk->node->state = (uint8_t)state;
+    chunk->node->state = state % 16;
+    if (state == CHUNK_FREE || state == CHUNK_PARKED)
+        chunk->node->published = chunk->node->reported = chunk->node->delayed = chunk->node->fresh = 0;
     chunk->class->counts[state]++;
     if (state >= CHUNK_LEASED) {
         list_push(&cache->nodes, state_list(cache, state), chunk->id);
@@ -139,6 +141,7 @@ static inline void chunk_enter(struct cache *cache, const struct chunk *chunk, e
     } else if (state == CHUNK_PARKED) {
         chunk->slab->parked++;
     } else if (state == CHUNK_LINKED) {
+        chunk->node->published = 1;
         chunk->slab->linked++;
         pool_of(cache, chunk->class)->items++;
     }
@@ -181,18 +184,19 @@ static inline void chunk_move(struct cache *cache, const struct chunk *chunk, en
     chunk_enter(cache, chunk, state);
 }
 
-/* Admits a newly published chunk to its policy. */
-void chunk_link(struct cache *cache, const struct chunk *chunk);
+enum victim_cause {
+    VICTIM_FOR_MEMORY,
+    VICTIM_FOR_INDEX,
+    VICTIM_IS_NEW, /* new items go straight to a tier below DRAM */
+    VICTIM_FOLLOWS_HEAD,
+    VICTIM_IS_ORPHAN,
+};
 
-/* A replaced item makes room for its successor, so the two together put no pressure on memory. */
-static inline void chunk_discount_inflow(const struct chunk *chunk)
+/* As chunk_enter(). The policy has no more use for the node's queue, so that holds the cause. */
+static inline void chunk_condemn(struct cache *cache, const struct chunk *chunk, enum victim_cause cause)
 {
-    struct size_class *class = chunk->class;
-
-    class->inflow -= class->inflow < class->chunk_size ? class->inflow : class->chunk_size;
+    chunk_enter(cache, chunk, CHUNK_VICTIM);
+    chunk->node->queue = cause % 16;
 }
-
-/* Makes every item in the lane report its next hit. */
-void chunk_advance_epoch(struct cache *cache, unsigned lane);
 
 #endif

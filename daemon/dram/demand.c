@@ -3,10 +3,10 @@
 #include <errno.h>
 
 #include "daemon/dram/evict.h"
-#include "daemon/dram/rebalance.h"
 #include "daemon/dram/reuse.h"
 #include "daemon/dram/slabs.h"
 #include "daemon/dram/supplier.h"
+#include "daemon/policy/rebalance.h"
 
 /* Pins that last only for a call can make a small pool look hopeless for a moment. */
 #define HOPELESS_MS 50
@@ -48,7 +48,7 @@ static bool slab_is_coming(struct cache *cache, struct size_class *class)
 
     if (slabs_chunks_coming(cache, class) > 0 || cache->release_count == MAX_RELEASES)
         return true;
-    if (pool->slab_count < pool->slab_limit && cache->release_count > 0)
+    if (pool->slab_count < slabs_allowed(cache, pool) && cache->release_count > 0)
         return true;
     return rebalance_take_slab(cache, pool, class);
 }

@@ -2,9 +2,11 @@
 
 #include <errno.h>
 
+#include "daemon/dram/family.h"
 #include "daemon/dram/supplier.h"
+#include "daemon/flash/demote.h"
 #include "daemon/flash/fetch.h"
-#include "daemon/flash/flash.h"
+#include "daemon/policy/recency.h"
 #include "shm/crash_point.h"
 
 bool entry_value(struct cache *cache, const struct entry *entry, const void **value, uint32_t *size)
@@ -49,8 +51,8 @@ static bool find_in_bucket(struct cache *cache, struct bucket *bucket, const str
         struct slot_view view = {.slot = &bucket->slots[__builtin_ctz(found)]};
 
         view.word = atomic_load(view.slot);
-        if (entry_read(cache, view, out) && out->key.hash == key->hash && out->key.size == key->size &&
-            keys_equal(out->key.data, key->data, key->size))
+        if (entry_read(cache, view, out) && out->key.hash == key->hash &&
+            (!key->data || (out->key.size == key->size && keys_equal(out->key.data, key->data, key->size))))
             return true;
     }
     return false;
@@ -62,6 +64,17 @@ bool entry_find(struct cache *cache, const struct key_view *key, struct entry *o
            find_in_bucket(cache, second_bucket(&cache->arena, key->hash), key, out);
 }
 
+bool entry_find_by_hash(struct cache *cache, uint64_t hash, struct entry *out)
+{
+    return entry_find(cache, &(struct key_view){.hash = hash}, out);
+}
+
+static bool is_eviction(enum daemon_counter reason)
+{
+    return reason == COUNTER_evictions || reason == COUNTER_index_evictions ||
+           reason == COUNTER_flash_new_items;
+}
+
 static void count_departure(struct cache *cache, const struct entry *entry, bool live,
                             enum daemon_counter reason)
 {
@@ -70,31 +83,40 @@ static void count_departure(struct cache *cache, const struct entry *entry, bool
         return;
     }
     cache_count(cache, reason);
-    if (reason != COUNTER_removals) {
+    if (reason == COUNTER_evictions || reason == COUNTER_index_evictions) {
         entry->chunk.class->evictions++;
         pool_of(cache, entry->chunk.class)->evictions++;
     }
+}
+
+/* Sees to it that flash holds the entry's value or none. */
+static enum demotion update_flash(struct cache *cache, const struct entry *entry, bool demotes, bool is_new)
+{
+    enum demotion demotion = DEMOTION_REFUSED;
+
+    if (!planted_bug("no-cancel"))
+        fetch_cancel(cache, entry->key.hash);
+    if (demotes)
+        demotion = demote_entry(cache, entry, is_new);
+    else if (!planted_bug("no-invalidate"))
+        flash_invalidate(cache, entry->key.hash);
+    if (demotion != DEMOTION_BLOCKED)
+        crash_point("flash-updated");
+    return demotion;
 }
 
 enum unlink_result entry_unlink(struct cache *cache, const struct entry *entry, enum daemon_counter reason)
 {
     bool live = entry_is_live(cache, entry);
     bool flushing = entry->chunk.node->state == CHUNK_FLUSHING;
+    bool is_new = reason == COUNTER_flash_new_items;
+    enum demotion demotion =
+        cache->flash ? update_flash(cache, entry, live && is_eviction(reason) && !flushing, is_new)
+                     : DEMOTION_REFUSED;
 
-    if (cache->flash) {
-        enum demotion demotion = DEMOTION_DONE;
-
-        if (!planted_bug("no-cancel"))
-            fetch_cancel(cache, entry->key.hash);
-        if (live && reason != COUNTER_removals && !flushing)
-            demotion = flash_demote(cache, entry);
-        else if (!planted_bug("no-invalidate"))
-            flash_invalidate(cache, entry->key.hash);
-        if (demotion == DEMOTION_BLOCKED)
-            return UNLINK_BLOCKED;
-        flushing |= demotion == DEMOTION_COPYING;
-        crash_point("flash-updated");
-    }
+    if (demotion == DEMOTION_BLOCKED)
+        return UNLINK_BLOCKED;
+    flushing |= demotion == DEMOTION_COPYING;
 
     bool unlinked = index_empty_slot(&entry->view, &cache->ledger.header->stamps);
 
@@ -104,6 +126,11 @@ enum unlink_result entry_unlink(struct cache *cache, const struct entry *entry, 
     else
         flash_invalidate(cache, entry->key.hash);
     chunk_move(cache, &entry->chunk, flushing ? CHUNK_FLUSHING : unlinked ? CHUNK_RETIRED : CHUNK_SUSPECT);
+    if (unlikely(entry->view.word & SLOT_COMPLEX) && unlinked)
+        family_follow_head(cache, entry,
+                           demotion == DEMOTION_REFUSED ? VICTIM_IS_ORPHAN
+                           : is_new                     ? VICTIM_IS_NEW
+                                                        : VICTIM_FOLLOWS_HEAD);
     return unlinked ? UNLINKED : UNLINK_RACED;
 }
 
@@ -115,6 +142,18 @@ static void drop_outdated_copy(struct cache *cache, const struct key_view *key)
     if (flash_may_hold(cache, key->hash) && entry_find(cache, key, &current) &&
         !(current.view.word & SLOT_CLEAN))
         flash_invalidate(cache, key->hash);
+}
+
+static void admit(struct cache *cache, const struct entry *entry)
+{
+    if (unlikely(demote_at_once(cache, &entry->chunk)) && !(entry->view.word & SLOT_CLEAN)) {
+        cache_count(cache, COUNTER_writes);
+        chunk_leave(cache, &entry->chunk);
+        chunk_condemn(cache, &entry->chunk, VICTIM_IS_NEW);
+        cache->has_work = true;
+    } else {
+        recency_admit(cache, &entry->chunk);
+    }
 }
 
 bool entry_settle_keyed(struct cache *cache, struct entry *entry)
@@ -129,7 +168,7 @@ bool entry_settle_keyed(struct cache *cache, struct entry *entry)
 
         if (entry_is_live(cache, entry)) {
             if (state == CHUNK_LEASED || state == CHUNK_SUSPECT || state == CHUNK_HELD)
-                chunk_link(cache, chunk);
+                admit(cache, entry);
             return true;
         }
         if (entry_unlink(cache, entry, COUNTER_removals) == UNLINKED)
@@ -160,7 +199,9 @@ void entry_remove_key(struct cache *cache, const struct key_view *key)
 int entry_add(struct cache *cache, const struct chunk *chunk, uint64_t flags)
 {
     struct key_view key = chunk_key(cache, chunk);
-    uint64_t word = slot_entry(key.hash, chunk->ref, epoch_lane(chunk->class->number)) | flags;
+    uint64_t word =
+        slot_entry(key.hash, chunk->ref, epoch_lane(chunk->class->number), chunk_item(cache, chunk)->kind) |
+        flags;
     struct slot_view claim;
     struct entry rival;
 
@@ -175,7 +216,7 @@ int entry_add(struct cache *cache, const struct chunk *chunk, uint64_t flags)
             break;
     }
     crash_point("added");
-    chunk_link(cache, chunk);
+    recency_admit(cache, chunk);
     return 0;
 }
 

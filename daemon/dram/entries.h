@@ -40,6 +40,7 @@ static inline struct key_view chunk_key(const struct cache *cache, const struct 
 bool entry_value(struct cache *cache, const struct entry *entry, const void **value, uint32_t *size);
 
 bool entry_find(struct cache *cache, const struct key_view *key, struct entry *out);
+bool entry_find_by_hash(struct cache *cache, uint64_t hash, struct entry *out);
 
 /* Finds the slot that names entry->chunk, given entry->key. */
 static inline bool entry_locate(struct cache *cache, struct entry *entry)
@@ -75,7 +76,7 @@ enum unlink_result {
     UNLINK_BLOCKED, /* flash cannot take the item yet; nothing has changed */
 };
 
-/* `reason` counts a live item, which goes to flash unless the reason is a removal. */
+/* `reason` counts a live item, which goes to flash if the reason is an eviction. */
 enum unlink_result entry_unlink(struct cache *cache, const struct entry *entry, enum daemon_counter reason);
 
 /*

@@ -3,31 +3,34 @@
 #include <errno.h>
 
 #include "daemon/dram/entries.h"
-#include "daemon/dram/reuse.h"
+#include "daemon/dram/family.h"
+#include "daemon/flash/flash.h"
 
-uint32_t evict_choose(struct cache *cache, struct size_class *class, uint32_t wanted,
-                      enum daemon_counter reason)
+/* A victim may have been chosen by a daemon with other options. */
+static enum daemon_counter counter_of(const struct cache *cache, enum victim_cause cause)
 {
-    uint32_t chosen = 0;
-    struct chunk chunk;
+    if (cause == VICTIM_IS_NEW && cache->flash && cache->flash->new_items_tier > 0)
+        return COUNTER_flash_new_items;
+    if (cause == VICTIM_IS_ORPHAN)
+        return COUNTER_links_dropped;
+    return cause == VICTIM_FOR_INDEX ? COUNTER_index_evictions : COUNTER_evictions;
+}
 
-    if (class->counts[CHUNK_LINKED] > 0)
-        reuse_scan_pins_if_old(cache);
-    for (uint32_t left = class->counts[CHUNK_LINKED]; left > 0 && chosen < wanted; left--) {
-        chunk_id id = policy_evict(&class->policy, &cache->world);
+/* False if flash cannot take it yet. */
+static bool evict(struct cache *cache, struct entry *entry)
+{
+    enum victim_cause cause = entry->chunk.node->queue;
 
-        if (!chunk_by_id(cache, id, CHUNK_LINKED, &chunk) || cache_is_damaged(cache))
-            break;
-        if (unlikely(pin_set_has(&cache->pins, chunk.ref))) {
-            policy_admit(&class->policy, &cache->world, id);
-            continue;
-        }
-        chunk_leave_linked(cache, &chunk);
-        chunk_enter(cache, &chunk, CHUNK_VICTIM);
-        chunk.node->queue = reason == COUNTER_index_evictions; /* the policy has no more use for the field */
-        chosen++;
-    }
-    return chosen;
+    if (unlikely(entry->chunk.node->state != CHUNK_VICTIM))
+        return true; /* reprieved with another link of its chain */
+    if (unlikely(!entry_locate(cache, entry)))
+        chunk_move(cache, &entry->chunk, CHUNK_SUSPECT);
+    else if (unlikely(kind_of(chunk_item(cache, &entry->chunk)->kind) == ITEM_LINK) &&
+             cause <= VICTIM_FOR_INDEX)
+        family_judge_link(cache, entry);
+    else
+        return entry_unlink(cache, entry, counter_of(cache, cause)) != UNLINK_BLOCKED;
+    return true;
 }
 
 void evict_victims(struct cache *cache)
@@ -37,12 +40,7 @@ void evict_victims(struct cache *cache)
 
     while ((count = entries_from_list(cache, CHUNK_VICTIM, entries)) > 0) {
         for (struct entry *entry = entries; entry < entries + count; entry++) {
-            enum daemon_counter reason =
-                entry->chunk.node->queue ? COUNTER_index_evictions : COUNTER_evictions;
-
-            if (unlikely(!entry_locate(cache, entry)))
-                chunk_move(cache, &entry->chunk, CHUNK_SUSPECT);
-            else if (entry_unlink(cache, entry, reason) == UNLINK_BLOCKED)
+            if (!evict(cache, entry))
                 return;
         }
     }
@@ -55,6 +53,8 @@ static unsigned expendability(const struct cache *cache, const struct entry *ent
 
     if (!entry_is_live(cache, entry) || chunk->node->state == CHUNK_VICTIM)
         return 16;
+    if (kind_of(chunk_item(cache, chunk)->kind) == ITEM_LINK)
+        return 1; /* it would cost the whole chain */
     return 1 + 8u * (chunk->class->pool == pool) + 4u * (chunk->node->state == CHUNK_LINKED) +
            2u * (atomic_load_explicit(&chunk_item(cache, chunk)->mark, memory_order_relaxed) == 0);
 }

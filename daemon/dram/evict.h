@@ -3,11 +3,7 @@
 #ifndef DAEMON_DRAM_EVICT_H
 #define DAEMON_DRAM_EVICT_H
 
-#include "daemon/cache.h"
-
-/* Passes over pinned items, whose eviction would free nothing. Returns how many victims it found. */
-uint32_t evict_choose(struct cache *cache, struct size_class *class, uint32_t wanted,
-                      enum daemon_counter reason);
+#include "daemon/dram/chunks.h"
 
 void evict_victims(struct cache *cache);
 

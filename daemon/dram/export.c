@@ -47,7 +47,7 @@ void export_item(struct export *export, const struct cache *cache, const struct 
         .kind = what->kind,
     };
 
-    if (!has_expired(what->expiry, cache->now))
+    if (!has_expired(what->expiry, cache->now) && kind_of(what->kind) != ITEM_LEASE)
         dump_write(&export->writer, &(struct dump_record){DUMP_ITEM, .item = record});
 }
 

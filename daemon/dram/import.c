@@ -35,21 +35,35 @@ struct size_class *import_class(struct cache *cache, const struct item_copy *ite
                           item_total_size(item->description.key_size, item->description.value_size));
 }
 
-int import_into(struct cache *cache, const struct chunk *chunk, const struct item_copy *item, uint64_t flags)
+static void fill(struct cache *cache, const struct chunk *chunk, const struct item_copy *item)
 {
     const struct item_description *what = &item->description;
 
     memcpy(item_initialise(chunk_item(cache, chunk), what, item->version), item->value, what->value_size);
+}
+
+static void give_back(struct cache *cache, const struct chunk *chunk)
+{
+    chunk_move(cache, chunk, CHUNK_SUSPECT);
+    cache->has_work = true;
+}
+
+void import_unpublished(struct cache *cache, const struct chunk *chunk, const struct item_copy *item)
+{
+    fill(cache, chunk, item);
+    give_back(cache, chunk);
+}
+
+int import_into(struct cache *cache, const struct chunk *chunk, const struct item_copy *item, uint64_t flags)
+{
+    fill(cache, chunk, item);
 
     int error = entry_add(cache, chunk, flags);
 
-    if (error == -ENOSPC &&
-        evict_for_slot(cache, key_hash(what->key, what->key_size), chunk->class->pool) == 0)
+    if (error == -ENOSPC && evict_for_slot(cache, chunk_key(cache, chunk).hash, chunk->class->pool) == 0)
         error = entry_add(cache, chunk, flags);
-    if (error < 0) {
-        chunk_move(cache, chunk, CHUNK_SUSPECT);
-        cache->has_work = true;
-    }
+    if (error < 0)
+        give_back(cache, chunk);
     return error;
 }
 

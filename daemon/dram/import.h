@@ -27,6 +27,9 @@ struct size_class *import_class(struct cache *cache, const struct item_copy *ite
  */
 int import_into(struct cache *cache, const struct chunk *chunk, const struct item_copy *item, uint64_t flags);
 
+/* Fills a leased chunk and leaves it suspect, so that it lasts for as long as it is pinned. */
+void import_unpublished(struct cache *cache, const struct chunk *chunk, const struct item_copy *item);
+
 /* For start-up, when no event loop runs: waits for a chunk, and outdates whatever flash has. */
 int import_now(struct cache *cache, const struct item_copy *item);
 

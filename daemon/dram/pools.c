@@ -3,9 +3,9 @@
 #include <errno.h>
 #include <stdio.h>
 
-#include "daemon/dram/evict.h"
-#include "daemon/dram/rebalance.h"
 #include "daemon/dram/slabs.h"
+#include "daemon/policy/rebalance.h"
+#include "daemon/policy/recency.h"
 #include "proto/units.h"
 #include "shm/crash_point.h"
 #include "shm/size_classes.h"
@@ -70,6 +70,8 @@ static bool share_out(struct cache *cache)
         pool->slab_limit = id > 0 ? (uint32_t)slabs_for(cache, pool->definition.size) : left;
         pool->item_limit = arena_item_capacity(geometry) * pool->slab_limit / geometry->slab_count + 1;
         left -= pool->slab_limit;
+        atomic_store(&cache->arena.pools[id].slab_limit, pool->slab_limit);
+        atomic_store(&cache->arena.pools[id].default_ttl, pool->definition.default_ttl);
     }
     cache->has_work = true;
     return true;
@@ -95,6 +97,7 @@ static void reset_classes(struct cache *cache, struct pool *pool, uint32_t count
             .tail = tail,
             .evictions = class->evictions,
             .failures = class->failures,
+            .hits = class->hits,
         };
         policy_initialise(&class->policy, count > 0 ? pool->definition.policy : 0);
     }
@@ -283,7 +286,7 @@ static void relieve_index(struct cache *cache, struct pool *pool)
             fullest = &classes[i];
     }
     excess = excess < MAX_INDEX_EVICTIONS ? excess : MAX_INDEX_EVICTIONS;
-    if (evict_choose(cache, fullest, (uint32_t)excess, COUNTER_index_evictions) > 0)
+    if (recency_choose_victims(cache, fullest, (uint32_t)excess, VICTIM_FOR_INDEX) > 0)
         cache->has_work |= pool->items > pool->item_limit;
 }
 
@@ -296,7 +299,7 @@ void pools_enforce_limits(struct cache *cache)
             relieve_index(cache, pool);
         /* Half the releases are left for writers that wait. */
         while (pool && cache->release_count < MAX_RELEASES / 2 &&
-               slabs_expected_in_pool(cache, pool) > pool->slab_limit &&
+               slabs_expected_in_pool(cache, pool) > slabs_allowed(cache, pool) &&
                rebalance_take_slab(cache, pool, NULL)) {
         }
     }

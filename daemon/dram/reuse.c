@@ -1,6 +1,7 @@
 #include "daemon/dram/reuse.h"
 
 #include "daemon/dram/entries.h"
+#include "daemon/dram/family.h"
 #include "shm/crash_point.h"
 
 static void note_pin(void *context, unsigned pin, uint64_t word)
@@ -44,9 +45,14 @@ static void judge_suspects(struct cache *cache)
 
     while ((count = entries_from_list(cache, CHUNK_SUSPECT, entries)) > 0) {
         for (struct entry *entry = entries; entry < entries + count; entry++) {
-            if (!entry_settle_keyed(cache, entry))
-                chunk_move(cache, &entry->chunk,
-                           pin_set_has(&cache->pins, entry->chunk.ref) ? CHUNK_HELD : CHUNK_RETIRED);
+            if (entry_settle_keyed(cache, entry))
+                continue;
+
+            bool pinned = pin_set_has(&cache->pins, entry->chunk.ref);
+
+            chunk_move(cache, &entry->chunk, pinned ? CHUNK_HELD : CHUNK_RETIRED);
+            if (unlikely(kind_is_head(chunk_item(cache, &entry->chunk)->kind)) && !pinned)
+                family_forget_head(cache, entry);
         }
     }
 }

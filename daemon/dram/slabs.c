@@ -1,15 +1,16 @@
 #include "daemon/dram/slabs.h"
 
 #include "daemon/dram/entries.h"
-#include "daemon/dram/evict.h"
 #include "daemon/dram/reuse.h"
 #include "daemon/dram/supplier.h"
+#include "daemon/policy/recency.h"
 #include "shm/crash_point.h"
 
 #define STUCK_MS 100
 
 static void assign(struct cache *cache, struct slab *slab, struct size_class *class)
 {
+    atomic_store(&cache->arena.owners[slab_number(cache, slab)], class->pool);
     atomic_store(&slab->class_number, class->number);
     crash_point("slab-assigned");
     cache->ledger.header->free_slabs--;
@@ -122,7 +123,8 @@ static void move_survivors(struct cache *cache, struct release *release)
     uint32_t coming = class->free.count + class_leaving(class);
 
     if (release->slab->linked > coming)
-        cache->has_work |= evict_choose(cache, class, release->slab->linked - coming, COUNTER_evictions) > 0;
+        cache->has_work |=
+            recency_choose_victims(cache, class, release->slab->linked - coming, VICTIM_FOR_MEMORY) > 0;
 }
 
 static void forget(struct cache *cache, struct release *release)

@@ -10,9 +10,21 @@
 
 #include "daemon/dram/chunks.h"
 
+/* A pool's limit, less its share of what is withheld under memory pressure. */
+static inline uint32_t slabs_allowed(const struct cache *cache, const struct pool *pool)
+{
+    uint32_t total = cache->arena.geometry.slab_count;
+    uint32_t withheld = cache->ledger.header->withheld_slabs;
+    uint32_t allowed = likely(withheld == 0)
+                           ? pool->slab_limit
+                           : (uint32_t)((uint64_t)pool->slab_limit * (total - withheld) / total);
+
+    return allowed > 0 ? allowed : pool->slab_limit > 0;
+}
+
 static inline bool slabs_can_grow(const struct cache *cache, const struct pool *pool)
 {
-    return cache->ledger.header->free_slabs > 0 && pool->slab_count < pool->slab_limit;
+    return cache->ledger.header->free_slabs > 0 && pool->slab_count < slabs_allowed(cache, pool);
 }
 
 /* There is a free slab. */

@@ -1,8 +1,8 @@
 #include "daemon/dram/supplier.h"
 
-#include "daemon/dram/evict.h"
-#include "daemon/dram/rebalance.h"
 #include "daemon/dram/slabs.h"
+#include "daemon/policy/rebalance.h"
+#include "daemon/policy/recency.h"
 #include "shm/crash_point.h"
 #include "shm/supply.h"
 
@@ -154,7 +154,7 @@ bool supplier_provide(struct cache *cache, struct size_class *class, uint32_t wa
     if (coming >= wanted)
         return true;
 
-    uint32_t chosen = evict_choose(cache, class, wanted - coming, COUNTER_evictions);
+    uint32_t chosen = recency_choose_victims(cache, class, wanted - coming, VICTIM_FOR_MEMORY);
 
     rebalance_note_evictions(cache, class, chosen);
     return coming + chosen >= wanted;

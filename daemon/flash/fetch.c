@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "daemon/dram/demand.h"
-#include "daemon/flash/flash.h"
+#include "daemon/flash/record.h"
 
 /* One read, from its start until its item is in DRAM. */
 struct fetch {
@@ -13,6 +13,7 @@ struct fetch {
     SLIST_HEAD(lookups, lookup) lookups;
     struct cache *cache;
     uint64_t hash;
+    struct tier *tier; /* the one being read */
     bool cancelled;
     struct item_copy item;
     struct navy_buffer *buffer;
@@ -31,9 +32,9 @@ static bool answer_from_index(struct cache *cache, struct lookup *lookup)
     if (!entry_find(cache, &lookup->key, &entry))
         return false;
     if (entry_is_live(cache, &entry))
-        lookup->done(lookup, 0, entry.chunk.ref, false);
+        lookup->done(lookup, 0, entry.chunk.ref, 0);
     else
-        lookup->done(lookup, -ENOENT, 0, false);
+        lookup->done(lookup, -ENOENT, 0, 0);
     return true;
 }
 
@@ -45,19 +46,36 @@ static void finish(struct fetch *fetch, int error, item_ref ref)
     LIST_REMOVE(fetch, link);
     cache->flash->fetch_count--;
     if (fetch->buffer)
-        navy_buffer_release(cache->flash->navy, fetch->buffer);
+        navy_buffer_release(fetch->tier->navy, fetch->buffer);
     for (struct lookup *lookup; (lookup = SLIST_FIRST(&fetch->lookups));) {
         SLIST_REMOVE_HEAD(&fetch->lookups, link);
         if (error == 0) {
             cache_count(cache, COUNTER_flash_lookups_answered);
-            lookup->done(lookup, 0, ref, true);
+            lookup->done(lookup, 0, ref, tier_number(fetch->tier));
         } else if (error == -EAGAIN) {
             fetch_find(cache, lookup);
         } else if (!answer_from_index(cache, lookup)) {
-            lookup->done(lookup, error, 0, false);
+            lookup->done(lookup, error, 0, 0);
         }
     }
     free(fetch);
+}
+
+static bool should_promote(const struct fetch *fetch)
+{
+    const struct flash *flash = fetch->cache->flash;
+    const struct lookup *lookup;
+    bool only_peeks = true;
+
+    SLIST_FOREACH(lookup, &fetch->lookups, link)
+    {
+        if (lookup->must_promote)
+            return true;
+        only_peeks &= lookup->is_peek;
+    }
+    if (only_peeks || flash->options->promote == PROMOTE_NEVER)
+        return false;
+    return flash->options->promote == PROMOTE_ALWAYS || recent_keys_note(&flash->hit_once, fetch->hash);
 }
 
 static void chunk_arrived(struct demand *demand, int error, const struct chunk *chunk)
@@ -69,12 +87,30 @@ static void chunk_arrived(struct demand *demand, int error, const struct chunk *
     } else if (fetch->cancelled) {
         chunk_move(fetch->cache, chunk, CHUNK_SUSPECT);
         finish(fetch, -EAGAIN, 0);
+    } else if (!should_promote(fetch)) {
+        cache_count(fetch->cache, COUNTER_flash_unpromoted_hits);
+        import_unpublished(fetch->cache, chunk, &fetch->item);
+        finish(fetch, 0, chunk->ref);
     } else {
         /* An item that found no slot is still the key's value, and its chunk lasts for as long as it is
          * pinned. */
         error = import_into(fetch->cache, chunk, &fetch->item, SLOT_CLEAN);
         finish(fetch, error == -EEXIST ? -EAGAIN : 0, chunk->ref);
     }
+}
+
+static navy_found_callback read_finished;
+
+/* Reads from the first tier, from `tier` down, that may have the key. */
+static int read_from(struct fetch *fetch, struct tier *tier, const struct key_view *key)
+{
+    int error = -ENOENT;
+
+    for (; tier && error < 0; tier = tier_below(tier)) {
+        fetch->tier = tier;
+        error = navy_lookup(tier->navy, key->hash, key->data, key->size, read_finished, fetch);
+    }
+    return error;
 }
 
 static void read_finished(void *context, const struct navy_record *record, struct navy_buffer *buffer)
@@ -84,7 +120,10 @@ static void read_finished(void *context, const struct navy_record *record, struc
     struct size_class *class = NULL;
 
     fetch->buffer = buffer;
-    if (record && !fetch->cancelled && flash_record_to_item(cache, record, &fetch->item))
+    if (!record && !fetch->cancelled &&
+        read_from(fetch, tier_below(fetch->tier), &SLIST_FIRST(&fetch->lookups)->key) == 0)
+        return;
+    if (record && !fetch->cancelled && record_is_usable(cache, record, &fetch->item))
         class = import_class(cache, &fetch->item);
     if (class)
         demand_chunk(cache, &fetch->demand, class, chunk_arrived);
@@ -111,8 +150,7 @@ static int start_fetch(struct cache *cache, struct lookup *lookup)
 {
     const struct key_view *key = &lookup->key;
     struct fetch *fetch = calloc(1, sizeof(*fetch));
-    int error = fetch ? navy_lookup(cache->flash->navy, key->hash, key->data, key->size, read_finished, fetch)
-                      : -ENOMEM;
+    int error = fetch ? read_from(fetch, cache->flash->tiers, key) : -ENOMEM;
 
     if (error < 0) {
         free(fetch);
@@ -142,7 +180,7 @@ void fetch_find(struct cache *cache, struct lookup *lookup)
     int error = cache->flash ? start_fetch(cache, lookup) : -ENOENT;
 
     if (error < 0)
-        lookup->done(lookup, error, 0, false);
+        lookup->done(lookup, error, 0, 0);
 }
 
 void fetch_cancel(struct cache *cache, uint64_t hash)
@@ -170,7 +208,7 @@ void fetch_abandon_all(struct cache *cache)
             fetch->cancelled = true;
             for (struct lookup *lookup; (lookup = SLIST_FIRST(&fetch->lookups));) {
                 SLIST_REMOVE_HEAD(&fetch->lookups, link);
-                lookup->done(lookup, -ECANCELED, 0, false);
+                lookup->done(lookup, -ECANCELED, 0, 0);
             }
         }
     }

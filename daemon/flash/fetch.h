@@ -14,13 +14,15 @@ struct lookup;
 
 /* Runs once, perhaps before fetch_find() returns. It must pin the item before it returns. A miss is -ENOENT.
  */
-typedef void lookup_callback(struct lookup *lookup, int error, item_ref ref, bool from_flash);
+typedef void lookup_callback(struct lookup *lookup, int error, item_ref ref, unsigned tier);
 
 /* Part of the caller's own structure, which also holds the key's bytes. */
 struct lookup {
     SLIST_ENTRY(lookup) link;
     struct key_view key;
     lookup_callback *done;
+    bool must_promote; /* the caller needs an entry in the index, to swap it for another */
+    bool is_peek;
 };
 
 void fetch_find(struct cache *cache, struct lookup *lookup);

@@ -3,9 +3,10 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <sys/epoll.h>
 #include <unistd.h>
 
-#include "daemon/dram/demand.h"
+#include "daemon/flash/demote.h"
 #include "daemon/flash/fetch.h"
 #include "daemon/system/host.h"
 #include "daemon/system/log.h"
@@ -13,65 +14,69 @@
 
 #define STATE_PART "flash"
 #define FILTER_PART "filter"
-#define STATE_DATA_OFFSET 65536 /* a page, on any machine */
-
-/* A record's label: kind, pool, version. */
-#define LABEL_KIND_SHIFT 56
-#define LABEL_POOL_SHIFT 48
-
-static_assert(NAVY_MAX_FILTERS <= MAX_FILTER_PLANES, "clients read every filter");
 
 struct state_header {
     uint64_t id;
     uint64_t fingerprint;
 };
 
-uint64_t flash_memory_size(const struct navy_plan *plan)
+/* `plan` NULL: all of them. */
+static void unlink_unused_media(const char *instance, const struct flash_plan *plan)
 {
-    return STATE_DATA_OFFSET + plan->state_size + FILTER_DATA_OFFSET + plan->filter_size;
+    char part[32];
+
+    for (unsigned i = 0; i < MAX_TIERS; i++) {
+        (void)snprintf(part, sizeof(part), MEDIUM_PART, i + 1);
+        if (!plan || i >= plan->tier_count || plan->tiers[i].config.medium != NAVY_MEDIUM_MEMORY)
+            shared_memory_unlink(instance, part);
+    }
 }
 
 void flash_unlink_memory(const char *instance)
 {
     shared_memory_unlink(instance, STATE_PART);
     shared_memory_unlink(instance, FILTER_PART);
+    unlink_unused_media(instance, NULL);
 }
 
-static struct filter_header filter_header_for(const struct navy_plan *plan, uint64_t id)
+static struct filter_header filter_header_for(const struct flash_plan *plan, uint64_t id)
 {
-    struct filter_header header = {.id = id, .plane_count = plan->filter_count};
+    struct filter_header header = {.id = id};
 
-    for (unsigned i = 0; i < plan->filter_count; i++) {
-        const struct navy_filter *filter = &plan->filters[i];
+    for (const struct tier_plan *tier = plan->tiers; tier < plan->tiers + plan->tier_count; tier++) {
+        for (unsigned i = 0; i < tier->navy.filter_count; i++) {
+            const struct navy_filter *filter = &tier->navy.filters[i];
 
-        header.planes[i] = (struct filter_plane){filter->offset, filter->block_count, filter->block_words,
-                                                 filter->fingerprint_bits};
+            header.planes[header.plane_count++] =
+                (struct filter_plane){tier->filter_offset + filter->offset, filter->block_count,
+                                      filter->block_words, filter->fingerprint_bits};
+        }
     }
     return header;
 }
 
 static bool reopen_memory(struct flash *flash, const char *instance, const struct flash_start *start)
 {
-    const struct navy_plan *plan = start->plan;
+    const struct flash_plan *plan = start->plan;
     struct state_header state = {start->trusted_id, plan->fingerprint};
     struct filter_header filter = filter_header_for(plan, start->trusted_id);
 
     flash->id = start->trusted_id;
     return mapping_open(instance, STATE_PART, &flash->state) == 0 &&
            mapping_open(instance, FILTER_PART, &flash->filter) == 0 &&
-           flash->state.size == STATE_DATA_OFFSET + plan->state_size &&
+           flash->state.size == plan->state_size &&
            flash->filter.size == FILTER_DATA_OFFSET + plan->filter_size &&
            memcmp(flash->state.base, &state, sizeof(state)) == 0 &&
            memcmp(flash->filter.base, &filter, sizeof(filter)) == 0;
 }
 
-static int create_memory(struct flash *flash, const char *instance, const struct navy_plan *plan)
+static int create_memory(struct flash *flash, const char *instance, const struct flash_plan *plan)
 {
     mapping_close(&flash->state);
     mapping_close(&flash->filter);
-    flash_unlink_memory(instance);
+    shared_memory_unlink(instance, FILTER_PART);
 
-    int error = mapping_create(instance, STATE_PART, STATE_DATA_OFFSET + plan->state_size, &flash->state);
+    int error = mapping_create(instance, STATE_PART, plan->state_size, &flash->state);
 
     if (error == 0)
         error = mapping_create(instance, FILTER_PART, FILTER_DATA_OFFSET + plan->filter_size, &flash->filter);
@@ -85,7 +90,7 @@ static int create_memory(struct flash *flash, const char *instance, const struct
 
 static uint32_t now_for_navy(void *context)
 {
-    return clock_ticks(((const struct flash *)context)->cache->clock_offset);
+    return clock_ticks(((const struct tier *)context)->flash->cache->clock_offset);
 }
 
 static void log_for_navy(void *context, const char *line)
@@ -94,47 +99,86 @@ static void log_for_navy(void *context, const char *line)
     log_info("%s", line);
 }
 
-static int open_navy(struct flash *flash, const struct flash_start *start, bool resume)
+static int open_tier(struct flash *flash, const struct flash_start *start, bool resume)
 {
+    const struct tier_plan *plan = &start->plan->tiers[flash->tier_count];
+    struct tier *tier = &flash->tiers[flash->tier_count];
     char reason[NAVY_REASON_SIZE];
     struct navy_host host = {
-        .state_memory = (char *)flash->state.base + STATE_DATA_OFFSET,
-        .filter_memory = (char *)flash->filter.base + FILTER_DATA_OFFSET,
+        .state_memory = (char *)flash->state.base + plan->state_offset,
+        .filter_memory = (char *)flash->filter.base + FILTER_DATA_OFFSET + plan->filter_offset,
         .resume = resume,
         .token = start->token,
         .hash = key_hash,
         .filter_bits = flash_filter_bits,
         .now = now_for_navy,
         .log = log_for_navy,
-        .context = flash,
+        .departed = demote_record,
+        .context = tier,
     };
-    int error = navy_open(start->config, &host, &flash->navy, reason);
 
-    if (error < 0)
+    *tier = (struct tier){.flash = flash, .name = plan->name};
+
+    int error = navy_open(&plan->config, &host, &tier->navy, reason);
+
+    if (error < 0) {
         log_error("%s", reason);
-    return error;
+        return error;
+    }
+    flash->tier_count++;
+    navy_watch_departures(tier->navy, flash->tier_count < start->plan->tier_count);
+    return 0;
+}
+
+static int gather_wakes(struct flash *flash)
+{
+    flash->wakes = epoll_create1(EPOLL_CLOEXEC);
+    FOR_EACH_TIER(flash, tier)
+    {
+        if (flash->wakes < 0 || epoll_ctl(flash->wakes, EPOLL_CTL_ADD, navy_descriptor(tier->navy),
+                                          &(struct epoll_event){.events = EPOLLIN}) < 0)
+            return log_failure(-errno, "cannot watch the flash tiers");
+    }
+    return 0;
+}
+
+static int open_tiers(struct flash *flash, const struct flash_start *start, bool resume)
+{
+    const struct flash_plan *plan = start->plan;
+    char *keys = (char *)flash->state.base + FLASH_HEADER_SIZE;
+    int error = 0;
+
+    flash->rejected = recent_keys_over(keys, plan->rejected_count);
+    flash->hit_once = recent_keys_over(keys + recent_keys_size(plan->rejected_count), plan->hit_once_count);
+    flash->filter_read_only = shared_memory_open(flash->cache->instance, FILTER_PART, O_RDONLY);
+    if (flash->filter_read_only < 0)
+        return log_failure(flash->filter_read_only, "cannot open the flash filter");
+    unlink_unused_media(flash->cache->instance, plan);
+    while (error == 0 && flash->tier_count < plan->tier_count)
+        error = open_tier(flash, start, resume);
+    return error == 0 && flash->tier_count > 1 ? gather_wakes(flash) : error;
 }
 
 int flash_open(struct cache *cache, const struct flash_start *start)
 {
+    if (start->plan->tier_count == 0)
+        return 0;
+
     struct flash *flash = calloc(1, sizeof(*flash));
 
     if (!flash)
         return log_failure(-ENOMEM, "cannot open flash");
     flash->cache = cache;
-    flash->filter_read_only = -1;
-    flash->wait_ms = start->wait_ms;
+    flash->options = start->options;
+    flash->filter_read_only = flash->wakes = -1;
+    flash->new_items_tier = (unsigned)options_tier_number(start->options, start->options->new_items);
     cache->flash = flash;
 
     bool resume = start->trusted_id != 0 && reopen_memory(flash, cache->instance, start);
     int error = resume ? 0 : create_memory(flash, cache->instance, start->plan);
 
-    if (error == 0) {
-        flash->filter_read_only = shared_memory_open(cache->instance, FILTER_PART, O_RDONLY);
-        error = flash->filter_read_only < 0
-                    ? log_failure(flash->filter_read_only, "cannot open the flash filter")
-                    : open_navy(flash, start, resume);
-    }
+    if (error == 0)
+        error = open_tiers(flash, start, resume);
     if (error < 0)
         flash_close(cache);
     return error;
@@ -142,10 +186,19 @@ int flash_open(struct cache *cache, const struct flash_start *start)
 
 int flash_seal(struct cache *cache, uint64_t token)
 {
+    int result = 0;
+
     if (!cache->flash)
         return 0;
     fetch_abandon_all(cache);
-    return navy_seal(cache->flash->navy, token);
+    cache->flash->sealing = true;
+    FOR_EACH_TIER(cache->flash, tier)
+    {
+        int error = navy_seal(tier->navy, token);
+
+        result = result < 0 ? result : error;
+    }
+    return result;
 }
 
 void flash_close(struct cache *cache)
@@ -155,94 +208,65 @@ void flash_close(struct cache *cache)
     if (!flash)
         return;
     fetch_abandon_all(cache);
-    navy_close(flash->navy);
+    FOR_EACH_TIER(flash, tier)
+    navy_close(tier->navy);
     fetch_free_all(cache);
+    demote_free_all(flash);
     mapping_close(&flash->state);
     mapping_close(&flash->filter);
     if (flash->filter_read_only >= 0)
         close(flash->filter_read_only);
+    if (flash->wakes >= 0)
+        close(flash->wakes);
     free(flash);
     cache->flash = NULL;
 }
 
 int flash_descriptor(const struct cache *cache)
 {
-    return cache->flash ? navy_descriptor(cache->flash->navy) : -1;
+    if (!cache->flash)
+        return -1;
+    return cache->flash->tier_count > 1 ? cache->flash->wakes : navy_descriptor(cache->flash->tiers[0].navy);
 }
 
+/* Upwards, so that a tier finds the room that the one below has made; then downwards, to start what they
+ * passed on. */
 void flash_poll(struct cache *cache)
 {
-    if (cache->flash)
-        navy_poll(cache->flash->navy);
-}
-
-static void chunk_copied(void *context, uint64_t cookie)
-{
-    struct flash *flash = context;
-    struct chunk chunk;
-
-    flash->flushing--;
-    if (chunk_by_id(flash->cache, (chunk_id)cookie, CHUNK_FLUSHING, &chunk))
-        chunk_move(flash->cache, &chunk, CHUNK_SUSPECT);
-    flash->cache->has_work = true;
-}
-
-static int insert(struct flash *flash, const struct entry *entry, const struct item_copy *item)
-{
-    struct navy_record record = {
-        .hash = entry->key.hash,
-        .key = entry->key.data,
-        .value = item->value,
-        .key_size = entry->key.size,
-        .value_size = item->description.value_size,
-        .expiry = item->description.expiry,
-        .label = (uint64_t)item->description.kind << LABEL_KIND_SHIFT |
-                 (uint64_t)item->pool << LABEL_POOL_SHIFT | item->version,
-    };
-
-    return navy_insert(flash->navy, &record, chunk_copied, entry->chunk.id);
-}
-
-enum demotion flash_demote(struct cache *cache, const struct entry *entry)
-{
     struct flash *flash = cache->flash;
-    struct item_copy item;
 
-    if ((entry->view.word & SLOT_CLEAN) && navy_may_contain(flash->navy, entry->key.hash)) {
-        cache_count(cache, COUNTER_flash_clean_evictions);
-        return DEMOTION_DONE;
-    }
-    if (!item_copy_of_entry(cache, entry, &item))
-        return DEMOTION_BLOCKED;
-
-    int error = insert(flash, entry, &item);
-
-    if (error == 0) {
-        flash->flushing++;
-        flash->dropping = false;
-        return DEMOTION_COPYING;
-    }
-    if (error != -EAGAIN)
-        return DEMOTION_DONE;
-    flash->dropping |= demands_longest_wait(cache) >= flash->wait_ms;
-    if (!flash->dropping)
-        return DEMOTION_BLOCKED;
-    cache_count(cache, COUNTER_flash_dropped_slow);
-    return DEMOTION_DONE;
+    if (!flash)
+        return;
+    for (unsigned i = flash->tier_count; i-- > 1;)
+        navy_poll(flash->tiers[i].navy);
+    FOR_EACH_TIER(flash, tier)
+    navy_poll(tier->navy);
 }
 
-bool flash_record_to_item(struct cache *cache, const struct navy_record *record, struct item_copy *out)
+bool flash_may_hold(const struct cache *cache, uint64_t hash)
 {
-    *out = (struct item_copy){
-        .description = {record->key, record->key_size, record->value_size, record->expiry,
-                        (uint8_t)(record->label >> LABEL_KIND_SHIFT)},
-        .value = record->value,
-        .version = record->label & VERSION_MASK,
-        .pool = (uint8_t)(record->label >> LABEL_POOL_SHIFT),
-    };
-    if (!item_predates_clock_step(cache, out))
-        return true;
-    cache_count(cache, COUNTER_flash_dropped_clock);
-    flash_invalidate(cache, record->hash);
+    for (unsigned i = 0; cache->flash && i < cache->flash->tier_count; i++) {
+        if (navy_may_contain(cache->flash->tiers[i].navy, hash))
+            return true;
+    }
     return false;
+}
+
+void flash_invalidate(struct cache *cache, uint64_t hash)
+{
+    for (unsigned i = 0; cache->flash && i < cache->flash->tier_count; i++)
+        navy_invalidate(cache->flash->tiers[i].navy, hash);
+}
+
+int flash_scan(struct cache *cache, const struct flash_cursor *cursor,
+               const struct navy_scan_callbacks *callbacks, void *context)
+{
+    return navy_scan(cache->flash->tiers[cursor->tier].navy, cursor->place, callbacks, context);
+}
+
+bool flash_cursor_advance(const struct cache *cache, struct flash_cursor *cursor, uint64_t next_place)
+{
+    cursor->place = next_place;
+    cursor->tier += next_place == 0;
+    return cursor->tier < cache->flash->tier_count;
 }

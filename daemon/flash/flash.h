@@ -1,37 +1,68 @@
-/* The flash tier as the rest of the daemon sees it. Every function but flash_demote() is fine without flash.
+/*
+ * The tiers below DRAM, as the rest of the daemon sees them. Every function here is fine without any.
+ *
+ * Each tier is a Navy. Between them they hold a key's one value or none: a new value first drops the old one
+ * from every tier, and otherwise a record only moves down, as the tier above evicts it. Lookups and clients'
+ * filters go from the top down too, so they cannot miss a record that moves while they look.
  */
 #ifndef DAEMON_FLASH_FLASH_H
 #define DAEMON_FLASH_FLASH_H
 
 #include "daemon/dram/import.h"
-#include "navy/navy.h"
+#include "daemon/flash/plan.h"
+#include "daemon/flash/recent_keys.h"
 
 #define FETCH_CHAINS 1024
 
+struct tier {
+    struct flash *flash;
+    struct navy *navy;
+    const char *name;
+};
+
 struct flash {
     struct cache *cache;
-    struct navy *navy;
+    const struct options *options;
     uint64_t id; /* of its shared memory */
     struct mapping state;
     struct mapping filter;
     int filter_read_only;
-    int64_t wait_ms;   /* how long writers may be held back before evicted items are dropped instead */
-    bool dropping;     /* that time has passed, and flash has taken nothing since */
+    int wakes; /* an epoll descriptor over the tiers' own, if there are several */
+    unsigned tier_count;
+    struct tier tiers[MAX_TIERS];
+    unsigned new_items_tier; /* 0 for DRAM */
+    bool sealing;
+
+    struct recent_keys rejected;
+    struct recent_keys hit_once;
+    bool dropping;     /* writers have been held back for long enough, and flash has taken nothing since */
     uint32_t flushing; /* chunks that flash is copying */
+    LIST_HEAD(, descent) descents;
     uint32_t fetch_count;
     LIST_HEAD(fetch_chain, fetch) fetches[FETCH_CHAINS];
 };
 
+#define FOR_EACH_TIER(flash, each) \
+    for (struct tier * (each) = (flash)->tiers; (each) < (flash)->tiers + (flash)->tier_count; (each)++)
+
+/* As clients see it: DRAM is 0. */
+static inline unsigned tier_number(const struct tier *tier)
+{
+    return (unsigned)(tier - tier->flash->tiers) + 1;
+}
+
+/* NULL for the last. */
+static inline struct tier *tier_below(struct tier *tier)
+{
+    return tier_number(tier) < tier->flash->tier_count ? tier + 1 : NULL;
+}
+
 struct flash_start {
-    const struct navy_config *config;
-    const struct navy_plan *plan;
+    const struct options *options;
+    const struct flash_plan *plan;
     uint64_t trusted_id; /* the shared memory that may be resumed; 0 for none */
     uint64_t token;      /* failing that, the clean stop whose index may be loaded; 0 for none */
-    int64_t wait_ms;
 };
-
-/* The shared memory that flash takes. */
-uint64_t flash_memory_size(const struct navy_plan *plan);
 
 /* Logs the cause of a failure. The caller records flash->id in the ledger once it is right to trust it. */
 int flash_open(struct cache *cache, const struct flash_start *start);
@@ -44,27 +75,19 @@ void flash_unlink_memory(const char *instance);
 int flash_descriptor(const struct cache *cache);
 void flash_poll(struct cache *cache);
 
-enum demotion {
-    DEMOTION_DONE,    /* flash has the same value, or none */
-    DEMOTION_COPYING, /* the same, but it needs the chunk a while longer: make that CHUNK_FLUSHING */
-    DEMOTION_BLOCKED, /* try again later */
+bool flash_may_hold(const struct cache *cache, uint64_t hash);
+void flash_invalidate(struct cache *cache, uint64_t hash);
+
+/* A scan of every tier, from the top down, a part at a time. Starts zeroed. */
+struct flash_cursor {
+    unsigned tier;
+    uint64_t place;
 };
 
-/* Offers flash a live item that is about to leave DRAM. */
-enum demotion flash_demote(struct cache *cache, const struct entry *entry);
-
-/* False for a record that must be treated as expired. */
-bool flash_record_to_item(struct cache *cache, const struct navy_record *record, struct item_copy *out);
-
-static inline bool flash_may_hold(const struct cache *cache, uint64_t hash)
-{
-    return cache->flash && navy_may_contain(cache->flash->navy, hash);
-}
-
-static inline void flash_invalidate(struct cache *cache, uint64_t hash)
-{
-    if (cache->flash)
-        navy_invalidate(cache->flash->navy, hash);
-}
+/* As navy_scan(). Its `done` passes the next place to flash_cursor_advance(), which says whether any is left.
+ */
+int flash_scan(struct cache *cache, const struct flash_cursor *cursor,
+               const struct navy_scan_callbacks *callbacks, void *context);
+bool flash_cursor_advance(const struct cache *cache, struct flash_cursor *cursor, uint64_t next_place);
 
 #endif

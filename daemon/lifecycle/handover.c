@@ -1,5 +1,6 @@
 #include "daemon/lifecycle/handover.h"
 
+#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -8,6 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/auxv.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "daemon/lifecycle/lifecycle.h"
@@ -21,7 +23,6 @@ enum check_field {
     CHECK_VERSION,
     CHECK_LAYOUT,
     CHECK_PLACE,
-    CHECK_FLASH,
     CHECK_LEDGER,
     CHECK_FIELDS
 };
@@ -88,7 +89,6 @@ static void describe(const struct options *options, uint64_t *fields)
     fields[CHECK_LEDGER] = LEDGER_VERSION;
     fields[CHECK_PLACE] =
         hash_text(options->name, hash_text(options->socket, hash_text(options->state_dir, 0)));
-    fields[CHECK_FLASH] = hash_text(options->flash, 0);
 }
 
 int handover_spawn_check(char **arguments, const struct options *options, int output, pid_t *out)
@@ -128,6 +128,27 @@ static bool versions_agree(const char *format, uint64_t running, uint64_t own)
     return running == own;
 }
 
+/* The running daemon holds its own devices, which a probe would wait for in vain. */
+static bool is_held_by_parent(const char *path)
+{
+    char folder[32];
+    struct stat wanted;
+    struct stat found;
+    bool held = false;
+
+    (void)snprintf(folder, sizeof(folder), "/proc/%d/fd", (int)getppid());
+
+    DIR *descriptors = opendir(folder);
+
+    if (!descriptors)
+        return true; /* the start will find out */
+    for (const struct dirent *entry; !held && stat(path, &wanted) == 0 && (entry = readdir(descriptors));)
+        held = fstatat(dirfd(descriptors), entry->d_name, &found, 0) == 0 && found.st_dev == wanted.st_dev &&
+               found.st_ino == wanted.st_ino;
+    closedir(descriptors);
+    return held;
+}
+
 int handover_check(const struct options *options, const struct plan *plan)
 {
     uint64_t running[CHECK_FIELDS] = {0};
@@ -144,8 +165,7 @@ int handover_check(const struct options *options, const struct plan *plan)
         return -EINVAL;
     }
 
-    /* The running daemon holds its own flash, which a probe would wait for in vain. */
-    int error = lifecycle_check(options, plan, running[CHECK_FLASH] != own[CHECK_FLASH]);
+    int error = lifecycle_check(options, plan, is_held_by_parent);
 
     if (error == 0)
         puts(HANDOVER_ACCEPTED);

@@ -18,7 +18,8 @@
 
 /* Whether there is room for the plan, and its flash may be taken. Touches nothing. Logs the cause of a
  * failure. */
-int lifecycle_check(const struct options *options, const struct plan *plan, bool probe_flash);
+int lifecycle_check(const struct options *options, const struct plan *plan,
+                    bool (*is_held)(const char *path));
 
 /* Opens a closed cache, as warm as is provably right, and unseals it. Logs the cause of a failure. */
 int lifecycle_start(struct cache *cache, const struct instance *instance, const struct plan *plan);

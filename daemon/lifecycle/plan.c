@@ -3,7 +3,7 @@
 #include <errno.h>
 
 #include "daemon/dram/pools.h"
-#include "daemon/flash/flash.h"
+
 #include "daemon/system/log.h"
 #include "proto/units.h"
 
@@ -36,7 +36,8 @@ static int plan_pools(const struct options *options, struct plan *plan)
     for (unsigned i = 0; i < options->pool_count; i++) {
         const struct pool_options *pool = &options->pools[i];
 
-        plan->pools[i + 1] = (struct pool_definition){.size = pool->size, .policy = (uint32_t)pool->policy};
+        plan->pools[i + 1] = (struct pool_definition){
+            .size = pool->size, .policy = (uint32_t)pool->policy, .dram_only = !pool->flash};
         memcpy(plan->pools[i + 1].name, pool->name, sizeof(pool->name));
         slabs += ((pool->size - 1) >> geometry->slab_shift) + 1;
     }
@@ -52,33 +53,6 @@ static int plan_pools(const struct options *options, struct plan *plan)
     return -ENOSPC;
 }
 
-static int plan_flash(const struct options *options, struct plan *plan)
-{
-    char reason[NAVY_REASON_SIZE];
-
-    plan->has_flash = true;
-    plan->navy_config = (struct navy_config){
-        .path = options->flash,
-        .size = options->flash_size,
-        .region_size = (uint32_t)options->flash_region_size,
-        .max_value_size = UINT32_C(1) << plan->geometry.slab_shift,
-        .io = (enum navy_io)options->flash_io,
-        .buffered = !options->flash_direct,
-        .format = options->flash_format,
-        .index_items = options->flash_index_items,
-        .write_buffer_size = (uint32_t)options->flash_write_buffer,
-        .io_timeout_ms = (uint32_t)options->flash_timeout_ms,
-    };
-
-    int error = navy_plan(&plan->navy_config, &plan->navy_plan, reason);
-
-    if (error < 0)
-        log_error("%s", reason);
-    else
-        plan->flash_memory = flash_memory_size(&plan->navy_plan);
-    return error;
-}
-
 int plan_make(const struct options *options, struct plan *out)
 {
     *out = (struct plan){0};
@@ -87,7 +61,7 @@ int plan_make(const struct options *options, struct plan *out)
 
     if (error == 0)
         error = plan_pools(options, out);
-    if (error == 0 && options->flash)
-        error = plan_flash(options, out);
+    if (error == 0)
+        error = flash_plan_make(options, UINT32_C(1) << out->geometry.slab_shift, &out->flash);
     return error;
 }

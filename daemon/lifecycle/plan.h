@@ -4,19 +4,16 @@
 #define DAEMON_LIFECYCLE_PLAN_H
 
 #include "daemon/config/options.h"
+#include "daemon/flash/plan.h"
 #include "daemon/ledger.h"
-#include "navy/navy.h"
 
 struct plan {
     struct arena_geometry geometry;
     uint32_t max_clients;
     unsigned pool_count;
     struct pool_definition pools[MAX_POOLS]; /* the default one first */
-    bool has_flash;
-    struct navy_config navy_config;
-    struct navy_plan navy_plan;
-    uint64_t dram_memory;  /* the arena and the ledger */
-    uint64_t flash_memory; /* flash's index and filters */
+    struct flash_plan flash;
+    uint64_t dram_memory; /* the arena and the ledger */
 };
 
 /* Logs the cause of a failure. The plan points into the options. */

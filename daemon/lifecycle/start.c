@@ -28,7 +28,7 @@ struct start {
 /* The instance's present objects count as free, as they are either kept or replaced. */
 static int check_space(const char *instance, const struct plan *plan)
 {
-    uint64_t needed = plan->dram_memory + plan->flash_memory;
+    uint64_t needed = plan->dram_memory + plan->flash.memory;
     uint64_t held = shared_memory_usage(instance);
     uint64_t space = shared_memory_free_space() + held;
     uint64_t memory = host_available_memory() + held;
@@ -50,13 +50,10 @@ static int check_space(const char *instance, const struct plan *plan)
     return 0;
 }
 
-int lifecycle_check(const struct options *options, const struct plan *plan, bool probe_flash)
+int lifecycle_check(const struct options *options, const struct plan *plan, bool (*is_held)(const char *path))
 {
-    char reason[NAVY_REASON_SIZE];
-    int error = plan->has_flash && probe_flash ? navy_probe(&plan->navy_config, reason) : 0;
+    int error = flash_plan_probe(&plan->flash, is_held);
 
-    if (error < 0)
-        log_error("%s", reason);
     if (error == 0 && options->snapshot)
         error = snapshot_check(options->snapshot);
     return error < 0 ? error : check_space(options->name, plan);
@@ -64,15 +61,8 @@ int lifecycle_check(const struct options *options, const struct plan *plan, bool
 
 static int open_flash(struct cache *cache, const struct start *start, uint64_t trusted_id)
 {
-    struct flash_start flash = {
-        .config = &start->plan->navy_config,
-        .plan = &start->plan->navy_plan,
-        .trusted_id = trusted_id,
-        .token = start->heritage.token,
-        .wait_ms = (int64_t)start->instance->options->flash_wait_ms,
-    };
-
-    return start->plan->has_flash ? flash_open(cache, &flash) : 0;
+    return flash_open(cache, &(struct flash_start){start->instance->options, &start->plan->flash, trusted_id,
+                                                   start->heritage.token});
 }
 
 /* From here on the arena and this flash memory, or none, are kept in step. */
@@ -284,7 +274,7 @@ static int start_from(struct cache *cache, struct start *start)
 int lifecycle_start(struct cache *cache, const struct instance *instance, const struct plan *plan)
 {
     struct start start = {.instance = instance, .plan = plan};
-    int error = lifecycle_check(instance->options, plan, true);
+    int error = lifecycle_check(instance->options, plan, NULL);
 
     *cache = cache_closed(instance->options->name);
     if (error < 0)

@@ -42,6 +42,7 @@ static void code_pool(struct coder *coder, struct pool_definition *pool)
     code_bytes(coder, pool->name, sizeof(pool->name));
     CODE(coder, pool->size);
     CODE(coder, pool->policy);
+    CODE(coder, pool->dram_only);
 }
 
 static void code_state(struct coder *coder, struct saved_state *state)

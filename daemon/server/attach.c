@@ -124,3 +124,21 @@ void handle_attach(const struct request *request)
     request->connection->client_secret = attachment.client->record->secret;
     send_attachment(request, &attachment);
 }
+
+void handle_join(const struct request *request)
+{
+    uint64_t number;
+    uint64_t secret;
+
+    if (!request_number(request, "segment", &number) || !request_number(request, "secret", &secret))
+        return;
+    if (request->client || !registry_find(&request->cache->registry, number, secret)) {
+        request_fail(request, -ENOTCONN,
+                     request->client ? "this connection has a client already" : "there is no such client");
+        return;
+    }
+    request->connection->client_number = (uint32_t)number;
+    request->connection->client_secret = secret;
+    request_reply(request);
+    reply_send(request->connection);
+}

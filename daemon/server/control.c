@@ -3,10 +3,8 @@
 #include <unistd.h>
 
 #include "daemon/dram/audit.h"
-#include "daemon/dram/pools.h"
 #include "daemon/server/requests.h"
 #include "daemon/server/upgrade.h"
-#include "daemon/system/log.h"
 
 void handle_ping(const struct request *request)
 {
@@ -15,44 +13,6 @@ void handle_ping(const struct request *request)
     proto_put_string(reply, "version", HCD_VERSION);
     proto_put_uint(reply, "pid", (uint64_t)getpid());
     proto_put_string(reply, "name", request->cache->instance);
-    reply_send(request->connection);
-}
-
-static bool read_policy(const struct request *request, uint32_t *out)
-{
-    char name[32];
-
-    if (!request_has(request, "policy"))
-        return true;
-    if (!request_text(request, "policy", name, sizeof(name)))
-        return false;
-
-    int kind = policy_by_name(name);
-
-    if (kind < 0)
-        request_fail(request, -EINVAL, "there is no such policy; hcd --help lists them");
-    else
-        *out = (uint32_t)kind;
-    return kind >= 0;
-}
-
-void handle_pool_add(const struct request *request)
-{
-    struct pool_definition definition = {.policy = pool_by_id(request->cache, 0)->definition.policy};
-    char reason[POOL_REASON_SIZE];
-
-    if (!request_text(request, "name", definition.name, sizeof(definition.name)) ||
-        !request_number(request, "size", &definition.size) || !read_policy(request, &definition.policy))
-        return;
-
-    int id = pool_add(request->cache, &definition, ANY_POOL_ID, reason);
-
-    if (id < 0) {
-        request_fail(request, id, "%s", reason);
-        return;
-    }
-    log_info("added pool %s", definition.name);
-    proto_put_uint(request_reply(request), "pool", (uint64_t)id);
     reply_send(request->connection);
 }
 

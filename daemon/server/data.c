@@ -44,7 +44,7 @@ static bool deliver(const struct pending *pending, item_ref ref)
     return client && client_deliver(client, pending->pin, pending->id, ref);
 }
 
-static void answer(struct pending *pending, int error, bool from_flash)
+static void answer(struct pending *pending, int error, unsigned tier)
 {
     if (error == -ENOMEM) {
         reply_error(pending->connection, pending->id, error, "nothing can be evicted");
@@ -54,21 +54,21 @@ static void answer(struct pending *pending, int error, bool from_flash)
     } else if (!pending->connection->closed) {
         struct proto_builder *reply = reply_begin(pending->connection, pending->id);
 
-        if (from_flash)
-            proto_put_uint(reply, "tier", 1);
+        if (tier > 0)
+            proto_put_uint(reply, "tier", tier);
         reply_send(pending->connection);
     }
     connection_let_go(pending->connection);
     free(pending);
 }
 
-static void found(struct lookup *lookup, int error, item_ref ref, bool from_flash)
+static void found(struct lookup *lookup, int error, item_ref ref, unsigned tier)
 {
     struct pending *pending = (struct pending *)lookup;
 
     if (error == 0)
         deliver(pending, ref);
-    answer(pending, error, from_flash);
+    answer(pending, error, tier);
 }
 
 void handle_find(const struct request *request)
@@ -76,8 +76,10 @@ void handle_find(const struct request *request)
     const char *key;
     uint32_t size;
     uint64_t pin;
+    bool promote = false;
 
-    if (!request_key(request, "key", &key, &size) || !request_number(request, "pin", &pin))
+    if (!request_key(request, "key", &key, &size) || !request_flag(request, "promote", &promote) ||
+        !request_number(request, "pin", &pin))
         return;
 
     struct pending *pending = defer(request, pin, size);
@@ -87,6 +89,8 @@ void handle_find(const struct request *request)
     memcpy(pending->key, key, size);
     pending->lookup.key = (struct key_view){pending->key, size, key_hash(key, size)};
     pending->lookup.done = found;
+    pending->lookup.must_promote = promote;
+    pending->lookup.is_peek = !promote && request_has(request, "promote");
     fetch_find(request->cache, &pending->lookup);
 }
 
@@ -96,7 +100,7 @@ static void demand_met(struct demand *demand, int error, const struct chunk *chu
 
     if (chunk && !deliver(pending, chunk->ref))
         chunk_move(pending->cache, chunk, CHUNK_FREE);
-    answer(pending, error, false);
+    answer(pending, error, 0);
 }
 
 static struct pool *request_pool(const struct request *request)

@@ -5,7 +5,7 @@
 
 #include "daemon/dram/export.h"
 #include "daemon/dram/sweep.h"
-#include "daemon/flash/flash.h"
+#include "daemon/flash/record.h"
 #include "daemon/server/requests.h"
 
 #define PIECE_SIZE (1u << 20)
@@ -21,8 +21,9 @@ struct dump {
         IN_DRAM,
         ALL_WRITTEN
     } stage;
-    uint64_t cursor;
-    size_t sent; /* of the writer's bytes */
+    struct flash_cursor flash_cursor;
+    uint64_t cursor; /* in DRAM */
+    size_t sent;     /* of the writer's bytes */
     bool scanning;
 };
 
@@ -85,7 +86,7 @@ static void on_record(void *context, const struct navy_record *record)
 
     if (dump->connection &&
         !entry_find(dump->cache, &(struct key_view){record->key, record->key_size, record->hash}, &entry) &&
-        flash_record_to_item(dump->cache, record, &item))
+        record_is_usable(dump->cache, record, &item))
         export_item(&dump->export, dump->cache, &item);
 }
 
@@ -94,8 +95,7 @@ static void on_scanned(void *context, uint64_t next_cursor)
     struct dump *dump = context;
 
     dump->scanning = false;
-    dump->cursor = next_cursor;
-    dump->stage = next_cursor == 0 ? IN_DRAM : ON_FLASH;
+    dump->stage = flash_cursor_advance(dump->cache, &dump->flash_cursor, next_cursor) ? ON_FLASH : IN_DRAM;
     if (dump->connection)
         send_piece(dump);
     else
@@ -105,7 +105,7 @@ static void on_scanned(void *context, uint64_t next_cursor)
 static void scan_flash(struct dump *dump)
 {
     static const struct navy_scan_callbacks callbacks = {on_record, on_scanned};
-    int error = navy_scan(dump->cache->flash->navy, dump->cursor, &callbacks, dump);
+    int error = flash_scan(dump->cache, &dump->flash_cursor, &callbacks, dump);
 
     dump->scanning = error == 0;
     if (error < 0)

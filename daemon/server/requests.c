@@ -19,16 +19,29 @@ struct operation {
 };
 
 /* The frequent ones first. */
+// clang-format off
 static const struct operation operations[] = {
-    {"doorbell", handle_doorbell, ROLE_READER, ANYONE},   {"find", handle_find, ROLE_READER, A_CLIENT},
-    {"allocate", handle_allocate, ROLE_WRITER, A_WRITER}, {"room", handle_room, ROLE_WRITER, A_WRITER},
-    {"remove", handle_remove, ROLE_WRITER, A_WRITER},     {"sync", handle_sync, ROLE_WRITER, A_WRITER},
-    {"attach", handle_attach, ROLE_READER, ANYONE},       {"ping", handle_ping, ROLE_READER, ANYONE},
-    {"stats", handle_stats, ROLE_READER, ANYONE},         {"pools", handle_pools, ROLE_READER, ANYONE},
-    {"clients", handle_clients, ROLE_ADMIN, ANYONE},      {"pool-add", handle_pool_add, ROLE_ADMIN, ANYONE},
-    {"check", handle_check, ROLE_ADMIN, ANYONE},          {"dump", handle_dump, ROLE_ADMIN, ANYONE},
-    {"upgrade", handle_upgrade, ROLE_ADMIN, ANYONE},      {"stop", handle_stop, ROLE_ADMIN, ANYONE},
+    {"doorbell", handle_doorbell, ROLE_READER, ANYONE},
+    {"find", handle_find, ROLE_READER, A_CLIENT},
+    {"allocate", handle_allocate, ROLE_WRITER, A_WRITER},
+    {"room", handle_room, ROLE_WRITER, A_WRITER},
+    {"remove", handle_remove, ROLE_WRITER, A_WRITER},
+    {"sync", handle_sync, ROLE_WRITER, A_WRITER},
+    {"attach", handle_attach, ROLE_READER, ANYONE},
+    {"ping", handle_ping, ROLE_READER, ANYONE},
+    {"stats", handle_stats, ROLE_READER, ANYONE},
+    {"pools", handle_pools, ROLE_READER, ANYONE},
+    {"clients", handle_clients, ROLE_ADMIN, ANYONE},
+    {"pool-add", handle_pool_add, ROLE_ADMIN, ANYONE},
+    {"check", handle_check, ROLE_ADMIN, ANYONE},
+    {"dump", handle_dump, ROLE_ADMIN, ANYONE},
+    {"upgrade", handle_upgrade, ROLE_ADMIN, ANYONE},
+    {"stop", handle_stop, ROLE_ADMIN, ANYONE},
+    {"join", handle_join, ROLE_READER, ANYONE},
+    {"pool-set", handle_pool_set, ROLE_ADMIN, ANYONE},
+    {"pool-delete", handle_pool_delete, ROLE_ADMIN, ANYONE},
 };
+// clang-format on
 
 static bool check_field(const struct request *request, const char *field, int error, const char *kind)
 {

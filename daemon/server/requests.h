@@ -40,11 +40,13 @@ static inline struct proto_builder *request_reply(const struct request *request)
 typedef void request_handler(const struct request *request);
 
 /* attach.c */
-request_handler handle_attach;
+request_handler handle_attach, handle_join;
 /* data.c */
 request_handler handle_find, handle_allocate, handle_room, handle_remove, handle_sync, handle_doorbell;
 /* control.c */
-request_handler handle_ping, handle_pool_add, handle_check, handle_stop, handle_upgrade;
+request_handler handle_ping, handle_check, handle_stop, handle_upgrade;
+/* pools.c */
+request_handler handle_pool_add, handle_pool_set, handle_pool_delete;
 /* dump.c */
 request_handler handle_dump;
 /* status.c */

@@ -64,6 +64,7 @@ static void put_memory(struct proto_builder *reply, struct cache *cache)
     proto_put_uint(reply, "slab_bytes", arena_slab_size(&cache->arena));
     proto_put_uint(reply, "slabs", geometry->slab_count);
     proto_put_uint(reply, "free_slabs", cache->ledger.header->free_slabs);
+    proto_put_uint(reply, "given_back_slabs", cache->ledger.header->given_back_slabs);
     proto_end(reply);
 }
 
@@ -107,15 +108,33 @@ static void put_nested_text(void *context, const char *name, const char *value)
     proto_put_string(((struct nesting *)context)->reply, nest(context, name), value);
 }
 
-static void put_flash(struct proto_builder *reply, const struct cache *cache)
+static void put_tier(struct proto_builder *reply, const struct tier *tier)
 {
     struct nesting nesting = {.reply = reply};
 
+    navy_stats(tier->navy, &(struct navy_stats_visitor){put_nested_number, put_nested_text}, &nesting);
+    nest(&nesting, "");
+}
+
+/* The tiers below the first, by name. */
+static void put_lower_tiers(struct proto_builder *reply, const struct cache *cache)
+{
+    if (!cache->flash || cache->flash->tier_count < 2)
+        return;
+    proto_begin_map(reply, "tiers");
+    for (unsigned i = 1; i < cache->flash->tier_count; i++) {
+        proto_begin_map(reply, cache->flash->tiers[i].name);
+        put_tier(reply, &cache->flash->tiers[i]);
+        proto_end(reply);
+    }
+    proto_end(reply);
+}
+
+static void put_flash(struct proto_builder *reply, const struct cache *cache)
+{
     proto_begin_map(reply, "flash");
     if (cache->flash) {
-        navy_stats(cache->flash->navy, &(struct navy_stats_visitor){put_nested_number, put_nested_text},
-                   &nesting);
-        nest(&nesting, "");
+        put_tier(reply, cache->flash->tiers);
         put_daemon_counters(reply, cache, true);
     } else {
         proto_put_uint(reply, "hits", 0);
@@ -142,6 +161,7 @@ void handle_stats(const struct request *request)
     put_daemon_counters(reply, cache, false);
     put_memory(reply, cache);
     put_flash(reply, cache);
+    put_lower_tiers(reply, cache);
     proto_end(reply);
     reply_send(request->connection);
 }

@@ -13,7 +13,11 @@
 struct node {
     chunk_id newer;
     chunk_id older;
-    uint8_t state;     /* the owner's */
+    uint8_t state : 4; /* the owner's, as are the next four */
+    uint8_t published : 1;
+    uint8_t reported : 1;
+    uint8_t delayed : 1;
+    uint8_t fresh : 1;
     uint8_t queue : 4; /* the policy's */
     uint8_t uses : 4;  /* the policy's */
     uint16_t stamp;    /* the owner's */

@@ -9,6 +9,7 @@
 #include "shm/policy/nodes.h"
 
 #define POLICY_QUEUES 4
+#define DEFAULT_POLICY_NAME "lru"
 
 /* Stored in the daemon's segment: add at the end. */
 enum policy_kind {

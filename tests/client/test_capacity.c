@@ -31,7 +31,7 @@ static void three_times_the_dram_loses_nothing_while_flash_has_room(void **state
 static void first_write_of_every_size_succeeds_on_a_full_cache(void **state)
 {
     hc_client *client = start(*state);
-    size_t limit = (size_t)hc_max_value_size(client, HC_DEFAULT_POOL);
+    size_t limit = (size_t)hc_max_link_size(client, HC_DEFAULT_POOL);
 
     assert_int_equal(values_set(client, 1, MEMORY / 500, 1, 500), 0);
     for (uint32_t size = 1; size <= limit; size += 1 + size / 12) {

@@ -164,17 +164,18 @@ static void keys_are_any_bytes_of_any_allowed_length(void **state)
 static void values_round_trip_up_to_the_stated_limit(void **state)
 {
     hc_client *client = start(*state);
-    size_t limit = (size_t)hc_max_value_size(client, HC_DEFAULT_POOL);
+    size_t limit = (size_t)hc_max_link_size(client, HC_DEFAULT_POOL);
     const size_t sizes[] = {0, 1, 7, 8, 9, limit - 1, limit};
     char key[HC_MAX_KEY_SIZE] = "the longest key";
-    char *value = calloc(2, limit + 1);
+    char *value = calloc(2, (size_t)hc_max_value_size(client, 0) + 1);
     hc_handle *handle = NULL;
 
     assert_non_null(value);
     for (uint32_t i = 0; i < sizeof(sizes) / sizeof(*sizes); i++) {
         value_fill(value, sizes[i], 0, i);
         assert_int_equal(hc_set(client, 0, key, sizeof(key), value, sizes[i], 0), 0);
-        assert_int_equal(hc_set(client, 0, key, sizeof(key), value, limit + 1, 0), -E2BIG);
+        assert_int_equal(
+            hc_set(client, 0, key, sizeof(key), value, (size_t)hc_max_value_size(client, 0) + 1, 0), -E2BIG);
         assert_int_equal(hc_get(client, key, sizeof(key), value + limit, limit), sizes[i]);
         assert_true(value_is(value + limit, sizes[i], 0, i));
     }

@@ -215,7 +215,7 @@ static void a_switch_needs_no_value(void **state)
 
     assert_int_equal(read_flags(*state, "--flash-format", "--no-huge-pages", "--flash-direct", "off"),
                      ACTION_RUN);
-    assert_true(options->flash_format && !options->huge_pages && !options->flash_direct);
+    assert_true(options->tiers[0].format && !options->huge_pages && !options->tiers[0].direct);
 }
 
 static void a_bad_flag_is_named(void **state)

@@ -1,5 +1,5 @@
 test('install', files('check'),
   args: [meson.project_source_root(), meson.project_build_root()],
-  depends: [hcd, hcctl, hcbench, hcclient],
+  depends: [hcd, hcctl, hcbench, hcclient, hcclient_archive],
   suite: 'install',
   timeout: 120)

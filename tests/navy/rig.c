@@ -276,8 +276,8 @@ int rig_try_insert(struct rig *rig, struct item item)
     make_value(item, loan->value);
     LIST_INSERT_HEAD(&rig->loans, loan, link);
 
-    struct navy_record record = {rig_hash(item), key.bytes,   loan->value, key.size,
-                                 item.size,      item.expiry, item.version};
+    struct navy_record record = {rig_hash(item), key.bytes,   loan->value,  key.size,
+                                 item.size,      item.expiry, item.version, NAVY_ALONE};
     int error = navy_insert(rig->navy, &record, take_back, (uintptr_t)loan);
 
     if (error < 0)

@@ -98,7 +98,7 @@ static void totals_are_the_sums_of_the_engines(void **state)
     }
 }
 
-static void small_records_borrow_room_only_if_the_share_is_automatic_and_until_eviction(void **state)
+static void small_records_borrow_room_only_if_asked_to_and_until_eviction(void **state)
 {
     struct rig *rig = *state;
 
@@ -106,7 +106,7 @@ static void small_records_borrow_room_only_if_the_share_is_automatic_and_until_e
     open_with(rig, NAVY_SMALL_BIGHASH);
     rig_fill(rig, 0, 3000, 1, 1900);
     assert_int_equal(rig_number(rig, "block_cache.inserts"), 0);
-    rig->config.small_percent = 0;
+    rig->config.small_last = true;
     open_with(rig, NAVY_SMALL_BIGHASH);
     rig_fill(rig, 0, 3000, 1, 1900);
     restart(rig);
@@ -147,7 +147,7 @@ static void false_match_in_one_engine_does_not_hide_the_other(void **state)
     struct answer answer;
 
     /* Near enough for the same bucket of a small index, and far enough for another set. */
-    struct navy_record twin = {rig_hash(item) ^ UINT64_C(1) << 55, "twin", value, 4, LARGE, 0, 0};
+    struct navy_record twin = {rig_hash(item) ^ UINT64_C(1) << 55, "twin", value, 4, LARGE, 0, 0, NAVY_ALONE};
 
     rig->config.index_items = 1024;
     open_with(rig, NAVY_SMALL_BIGHASH);
@@ -198,7 +198,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         RIG_TEST(bad_settings_are_refused_with_their_cause),
         RIG_TEST(totals_are_the_sums_of_the_engines),
-        RIG_TEST(small_records_borrow_room_only_if_the_share_is_automatic_and_until_eviction),
+        RIG_TEST(small_records_borrow_room_only_if_asked_to_and_until_eviction),
         RIG_TEST(extraction_finds_the_record_in_either_engine),
         RIG_TEST(false_match_in_one_engine_does_not_hide_the_other),
         RIG_TEST(small_engines_meet_the_write_budget),

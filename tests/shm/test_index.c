@@ -26,7 +26,7 @@ static unsigned find(const struct arena *arena, uint64_t key, struct slot_view *
             index_slot *slot = &buckets[i]->slots[__builtin_ctz(bits)];
             uint64_t word = atomic_load(slot);
 
-            if (word == slot_entry(hash_of(key), key, 0)) {
+            if (word == slot_entry(hash_of(key), key, 0, ITEM_PLAIN)) {
                 *out = (struct slot_view){slot, word};
                 found++;
             }
@@ -45,7 +45,7 @@ static int add(const struct arena *arena, uint64_t key)
             return -ENOSPC;
         if (find(arena, key, &rival))
             return -EEXIST;
-    } while (!slot_swap(&claim, slot_entry(hash_of(key), key, 0)));
+    } while (!slot_swap(&claim, slot_entry(hash_of(key), key, 0, ITEM_PLAIN)));
     return 0;
 }
 
@@ -90,14 +90,14 @@ static void a_claim_is_void_once_a_rival_has_added_the_key(void **state)
         assert_int_equal(index_claim(&arena, hash_of(1), &stale), 0);
         for (unsigned i = 0, filled = 0; i < BUCKET_SLOTS && filled < others; i++) {
             if (&first->slots[i] != stale.slot) {
-                first->slots[i] = slot_entry(0, 99, 0);
+                first->slots[i] = slot_entry(0, 99, 0, ITEM_PLAIN);
                 filled++;
             }
         }
         assert_int_equal(add(&arena, 1), 0);
         assert_int_equal(find(&arena, 1, &view), 1);
         assert_true(index_empty_slot(&view, &stamps));
-        assert_false(slot_swap(&stale, slot_entry(hash_of(1), 1, 0)));
+        assert_false(slot_swap(&stale, slot_entry(hash_of(1), 1, 0, ITEM_PLAIN)));
         for (unsigned i = 0; i < BUCKET_SLOTS; i++)
             index_empty_slot(&(struct slot_view){&first->slots[i], first->slots[i]}, &stamps);
     }

@@ -104,7 +104,7 @@ static char *describe_layouts(void)
         NUMBER(MAX_CLASSES), NUMBER(NODE_SIZE), NUMBER(MIN_CHUNK_SIZE), NUMBER(ITEM_REF_BITS),
         NUMBER(SLOT_OCCUPIED), NUMBER(SLOT_REMOVED), NUMBER(SLOT_CLEAN), NUMBER(SLOT_STAMP_SHIFT),
         NUMBER(PIN_IDLE), NUMBER(PIN_WAITING), NUMBER(FILTER_DATA_OFFSET), NUMBER(CHUNK_STATE_COUNT),
-        NUMBER(key_hash("key", 3)), NUMBER(slot_entry(key_hash("key", 3), 4096, 1)),
+        NUMBER(key_hash("key", 3)), NUMBER(slot_entry(key_hash("key", 3), 4096, 1, ITEM_PLAIN)),
         SIZE(arena_header), FIELD(arena_header, live_id), FIELD(arena_header, filter_id),
         FIELD(arena_header, unsealed), FIELD(arena_header, run), FIELD(arena_header, epochs),
         FIELD(arena_header, next_version), FIELD(arena_header, identity), SIZE(arena_identity),

@@ -17,6 +17,11 @@ static const struct command {
     {"compare", "measure hcd beside a bare hash table, LMDB and memcached", command_compare},
     {"verify", "check consistency while clients and the daemon are killed", command_verify},
     {"survive", "measure restarts, recovery, and stopped and idle clients", command_survive},
+    {"flash", "measure the flash tier beside fio, and its engines beside each other", command_flash},
+    {"simulate", "print each policy's miss-ratio curve on a trace", command_simulate},
+    {"memory", "measure misses and density beside memcached", command_memory},
+    {"data", "measure large values, maps, and the compact and object caches", command_data},
+
 };
 
 #define COMMAND_COUNT (sizeof commands / sizeof *commands)

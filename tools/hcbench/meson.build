@@ -34,10 +34,18 @@ hcbench_harness_dep = declare_dependency(
 
 lmdb = dependency('lmdb', required: get_option('lmdb'))
 
+subdir('data')
+subdir('flash')
+subdir('memory')
+subdir('simulate')
 subdir('survive')
 subdir('verify')
 
 hcbench = executable('hcbench',
+  data_sources,
+  flash_sources,
+  memory_sources,
+  simulate_sources,
   survive_sources,
   verify_sources,
   'commands/compare.c',
@@ -54,6 +62,6 @@ hcbench = executable('hcbench',
   'peers/lmdb.c',
   'peers/memcached.c',
   c_args: lmdb.found() ? '-DHAVE_LMDB' : [],
-  dependencies: [hcbench_harness_dep, lmdb],
+  dependencies: [hcbench_harness_dep, lmdb, shm_dep],
   install: true,
   install_rpath: get_option('prefix') / get_option('libdir'))

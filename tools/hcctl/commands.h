@@ -8,6 +8,8 @@ typedef enum status command_function(struct session *session);
 
 /* items.c */
 command_function command_get, command_set, command_del;
+/* keys.c, watch.c */
+command_function command_keys, command_flush, command_watch;
 /* reports.c */
 command_function command_stats, command_pools, command_clients, command_check;
 /* dump.c, restore.c */

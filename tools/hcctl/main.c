@@ -18,11 +18,14 @@ static const struct {
     const char *name;
     const char *value; /* NULL for a switch */
 } options[OPTION_COUNT] = {
-    [OPTION_SOCKET] = {"socket", "PATH"}, [OPTION_TIMEOUT] = {"timeout", "TIME"},
-    [OPTION_HELP] = {"help", NULL},       [OPTION_VERSION] = {"version", NULL},
-    [OPTION_JSON] = {"json", NULL},       [OPTION_TTL] = {"ttl", "TIME"},
-    [OPTION_POOL] = {"pool", "NAME"},     [OPTION_POLICY] = {"policy", "POLICY"},
-    [OPTION_DROP] = {"drop", NULL},       [OPTION_WAIT] = {"wait", NULL},
+    [OPTION_SOCKET] = {"socket", "PATH"},   [OPTION_TIMEOUT] = {"timeout", "TIME"},
+    [OPTION_HELP] = {"help", NULL},         [OPTION_VERSION] = {"version", NULL},
+    [OPTION_JSON] = {"json", NULL},         [OPTION_TTL] = {"ttl", "TIME"},
+    [OPTION_POOL] = {"pool", "NAME"},       [OPTION_POLICY] = {"policy", "POLICY"},
+    [OPTION_PREFIX] = {"prefix", "PREFIX"}, [OPTION_VALUES] = {"values", NULL},
+    [OPTION_LEFT] = {"left", "dram|cache"}, [OPTION_LIMIT] = {"limit", "COUNT"},
+    [OPTION_ALL] = {"all", NULL},           [OPTION_DROP] = {"drop", NULL},
+    [OPTION_WAIT] = {"wait", NULL},
 };
 
 struct command {
@@ -44,6 +47,13 @@ static const struct command commands[] = {
     {"set", " KEY [VALUE]", 1, 2, TAKES(OPTION_TTL) | TAKES(OPTION_POOL), QUICK_MS, command_set,
      "Store a value; with none given, standard input"},
     {"del", " KEY", 1, 1, 0, QUICK_MS, command_del, "Remove the key from every tier"},
+    {"keys", "", 0, 0, TAKES(OPTION_PREFIX) | TAKES(OPTION_POOL) | TAKES(OPTION_LIMIT) | TAKES(OPTION_JSON), SLOW_MS,
+     command_keys, "List the keys of every tier"},
+    {"flush", "", 0, 0, TAKES(OPTION_PREFIX) | TAKES(OPTION_POOL) | TAKES(OPTION_ALL), SLOW_MS, command_flush,
+     "Remove from every tier the keys with a prefix, a pool's, or all"},
+    {"watch", "", 0, 0,
+     TAKES(OPTION_LEFT) | TAKES(OPTION_POOL) | TAKES(OPTION_VALUES) | TAKES(OPTION_LIMIT) | TAKES(OPTION_JSON), QUICK_MS,
+     command_watch, "Print each item that leaves the cache, or DRAM"},
     {"stats", "", 0, 0, TAKES(OPTION_JSON), QUICK_MS, command_stats, "Show the counters"},
     {"pools", "", 0, 0, TAKES(OPTION_JSON), QUICK_MS, command_pools, "List the pools"},
     {"pool add", " NAME SIZE", 2, 2, TAKES(OPTION_POLICY), QUICK_MS, command_pool_add,

@@ -5,6 +5,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "client/private.h"
 #include "proto/dump.h"
 #include "tools/hcctl/commands.h"
 
@@ -85,18 +86,16 @@ static uint32_t seconds_left(const struct restore *restore, const struct dump_it
 
 static enum status restore_item(struct restore *restore, const struct dump_item *item)
 {
-    uint32_t ttl = item->ttl_ms ? seconds_left(restore, item) : 0;
+    uint32_t ttl = item->ttl_ms ? seconds_left(restore, item) : HC_NO_EXPIRY;
 
-    if (item->kind != 0)
-        return complain(STATUS_FAILED, "%s holds a kind of item that this release does not know",
-                        restore->name);
     if (item->ttl_ms && ttl == 0) {
         restore->expired++;
         return STATUS_OK;
     }
 
-    int error = hc_set(restore->session->client, restore->pools[item->pool], item->key, item->key_size,
-                       item->value, item->value_size, ttl);
+    int error = hc_private_restore(restore->session->client, restore->pools[item->pool],
+                                   &(hc_key){item->key, item->key_size},
+                                   &(struct iovec){(void *)item->value, item->value_size}, ttl, item->kind);
 
     restore->restored += error == 0;
     restore->too_large += error == -E2BIG;

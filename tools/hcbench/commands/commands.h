@@ -29,5 +29,9 @@ enum status command_run(int argc, char **argv);
 enum status command_compare(int argc, char **argv);
 enum status command_verify(int argc, char **argv);
 enum status command_survive(int argc, char **argv);
+enum status command_flash(int argc, char **argv);
+enum status command_simulate(int argc, char **argv);
+enum status command_memory(int argc, char **argv);
+enum status command_data(int argc, char **argv);
 
 #endif

@@ -109,7 +109,7 @@ static int learn_largest_value(struct board *board)
     hc_options options = {sizeof options, board->socket_path, HC_READ_ONLY, PATIENCE_MS};
     ssize_t size = hc_open_with(&options, &client, NULL, 0);
     if (size == 0)
-        size = hc_max_value_size(client, HC_DEFAULT_POOL);
+        size = hc_max_link_size(client, HC_DEFAULT_POOL);
     hc_close(client);
     if (size < 0)
         return complain((int)size, "cannot learn the largest size of a value: %s", hc_strerror((int)size));

@@ -5,8 +5,8 @@
  * from the class where that takes longest to a class where it is much shorter, which makes a pool behave like
  * one queue.
  */
-#ifndef DAEMON_DRAM_REBALANCE_H
-#define DAEMON_DRAM_REBALANCE_H
+#ifndef DAEMON_POLICY_REBALANCE_H
+#define DAEMON_POLICY_REBALANCE_H
 
 #include "daemon/cache.h"
 

@@ -1,4 +1,4 @@
-#include "daemon/dram/rebalance.h"
+#include "daemon/policy/rebalance.h"
 
 #include <math.h>
 

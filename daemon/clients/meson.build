@@ -1,0 +1,5 @@
+daemon_sources += files(
+  'pin_set.c',
+  'registry.c',
+  'reports.c',
+)

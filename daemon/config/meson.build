@@ -1,0 +1,7 @@
+config_sources = files(
+  'file.c',
+  'flags.c',
+  'options.c',
+  'table.c',
+  'values.c',
+)

@@ -1,0 +1,16 @@
+daemon_sources += files(
+  'audit.c',
+  'demand.c',
+  'entries.c',
+  'evict.c',
+  'export.c',
+  'family.c',
+  'import.c',
+  'order.c',
+  'pools.c',
+  'recover.c',
+  'reuse.c',
+  'slabs.c',
+  'supplier.c',
+  'sweep.c',
+)

@@ -1,0 +1,164 @@
+#include "daemon/flash/demote.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "daemon/dram/demand.h"
+#include "daemon/flash/record.h"
+
+#define ADMITTED DAEMON_COUNTER_COUNT
+
+static bool stays_in_dram(struct cache *cache, const struct chunk *chunk)
+{
+    return (chunk_item(cache, chunk)->kind & ITEM_DRAM_ONLY) ||
+           pool_of(cache, chunk->class)->definition.dram_only;
+}
+
+bool demote_at_once(struct cache *cache, const struct chunk *chunk)
+{
+    return cache->flash && cache->flash->new_items_tier > 0 && !stays_in_dram(cache, chunk) &&
+           kind_of(chunk_item(cache, chunk)->kind) != ITEM_LINK;
+}
+
+/* Returns the counter for the reason to turn the item away, or ADMITTED. Asking twice gives the same answer.
+ */
+static enum daemon_counter judge(struct cache *cache, const struct entry *entry)
+{
+    const struct flash *flash = cache->flash;
+    const struct item *item = chunk_item(cache, &entry->chunk);
+    uint32_t expiry = item_expiry(item);
+    bool was_hit =
+        atomic_load_explicit(&item->mark, memory_order_relaxed) != 0 || (entry->view.word & SLOT_CLEAN);
+
+    if (stays_in_dram(cache, &entry->chunk))
+        return COUNTER_flash_rejected_dram_only;
+    if (kind_of(item->kind) == ITEM_LINK)
+        return ADMITTED; /* with its head */
+    if (expiry != 0 && (uint64_t)(expiry - cache->now) * 1000 / TICKS_PER_SECOND < flash->options->min_ttl_ms)
+        return COUNTER_flash_rejected_short_ttl;
+    if (flash->rejected.bucket_count > 0 && !was_hit && !recent_keys_note(&flash->rejected, entry->key.hash))
+        return COUNTER_flash_rejected_first;
+    return ADMITTED;
+}
+
+static void chunk_copied(void *context, uint64_t cookie)
+{
+    struct flash *flash = ((struct tier *)context)->flash;
+    struct chunk chunk;
+
+    flash->flushing--;
+    if (chunk_by_id(flash->cache, (chunk_id)cookie, CHUNK_FLUSHING, &chunk))
+        chunk_move(flash->cache, &chunk, CHUNK_SUSPECT);
+    flash->cache->has_work = true;
+}
+
+static enum demotion wait_or_drop(struct cache *cache)
+{
+    struct flash *flash = cache->flash;
+
+    flash->dropping |= demands_longest_wait(cache) >= (int64_t)flash->options->flash_wait_ms;
+    if (!flash->dropping)
+        return DEMOTION_BLOCKED;
+    cache_count(cache, COUNTER_flash_dropped_slow);
+    return DEMOTION_REFUSED;
+}
+
+static enum demotion write_to(struct tier *tier, const struct entry *entry)
+{
+    struct flash *flash = tier->flash;
+    struct item_copy item;
+
+    if (!item_copy_of_entry(flash->cache, entry, &item))
+        return DEMOTION_BLOCKED;
+
+    struct navy_record record = record_of_item(&item, entry->key.hash);
+    int error = navy_insert(tier->navy, &record, chunk_copied, entry->chunk.id);
+
+    if (error < 0)
+        return error == -EAGAIN ? wait_or_drop(flash->cache) : DEMOTION_REFUSED;
+    flash->flushing++;
+    flash->dropping = false;
+    return DEMOTION_COPYING;
+}
+
+/* The entry hides every tier until this has returned, so the order of these steps does not matter. */
+enum demotion demote_entry(struct cache *cache, const struct entry *entry, bool is_new)
+{
+    struct flash *flash = cache->flash;
+    struct tier *target = &flash->tiers[is_new ? flash->new_items_tier - 1 : 0];
+    bool clean = entry->view.word & SLOT_CLEAN;
+
+    if (clean && navy_may_contain(target->navy, entry->key.hash)) {
+        cache_count(cache, COUNTER_flash_clean_evictions);
+        return DEMOTION_NEEDLESS;
+    }
+
+    enum daemon_counter verdict = judge(cache, entry);
+    enum demotion result = verdict == ADMITTED ? write_to(target, entry) : DEMOTION_REFUSED;
+
+    if (verdict != ADMITTED)
+        cache_count(cache, verdict);
+    FOR_EACH_TIER(flash, tier)
+    {
+        if (result == DEMOTION_COPYING ? tier != target : !clean)
+            navy_invalidate(tier->navy, entry->key.hash);
+    }
+    return result == DEMOTION_REFUSED && clean && flash_may_hold(cache, entry->key.hash) ? DEMOTION_NEEDLESS
+                                                                                         : result;
+}
+
+/* A record's bytes, while the tier below needs them. That tier's write buffer bounds their sum. */
+struct descent {
+    LIST_ENTRY(descent) link;
+    char bytes[];
+};
+
+static void descent_copied(void *context, uint64_t cookie)
+{
+    struct descent *descent = (struct descent *)(uintptr_t)cookie; // NOLINT(performance-no-int-to-ptr)
+
+    (void)context;
+    LIST_REMOVE(descent, link);
+    free(descent);
+}
+
+static int pass_down(struct tier *below, struct navy_record record)
+{
+    struct descent *descent = malloc(sizeof(*descent) + record.key_size + record.value_size);
+
+    if (!descent)
+        return -EAGAIN;
+    record.role = role_of_kind(item_of_record(&record).description.kind);
+    record.key = memcpy(descent->bytes, record.key, record.key_size);
+    record.value = memcpy(descent->bytes + record.key_size, record.value, record.value_size);
+
+    int error = navy_insert(below->navy, &record, descent_copied, (uintptr_t)descent);
+
+    if (error < 0)
+        free(descent);
+    else
+        LIST_INSERT_HEAD(&below->flash->descents, descent, link);
+    return error;
+}
+
+bool demote_record(void *context, const struct navy_record *record, enum navy_departure why, bool can_wait)
+{
+    struct tier *tier = context;
+    struct flash *flash = tier->flash;
+    int error =
+        why == NAVY_DEPARTURE_EVICTED && tier_below(tier) ? pass_down(tier_below(tier), *record) : -ENOSPC;
+
+    if (error == -EAGAIN && can_wait && !flash->sealing && !flash->dropping)
+        return false;
+    if (error == 0 || error == -EAGAIN)
+        cache_count(flash->cache, error == 0 ? COUNTER_flash_cascaded : COUNTER_flash_dropped_slow);
+    return true;
+}
+
+void demote_free_all(struct flash *flash)
+{
+    for (struct descent *descent = LIST_FIRST(&flash->descents), *next; descent; descent = next) {
+        next = LIST_NEXT(descent, link);
+        free(descent);
+    }
+}

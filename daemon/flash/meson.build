@@ -1,0 +1,6 @@
+daemon_sources += files(
+  'demote.c',
+  'fetch.c',
+  'flash.c',
+  'plan.c',
+)

@@ -1,0 +1,12 @@
+daemon_sources += files(
+  'arenas.c',
+  'handover.c',
+  'heritage.c',
+  'instance.c',
+  'migrate.c',
+  'plan.c',
+  'snapshot.c',
+  'start.c',
+  'state_file.c',
+  'stop.c',
+)

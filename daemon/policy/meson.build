@@ -1,0 +1,4 @@
+daemon_sources += files(
+  'rebalance.c',
+  'recency.c',
+)

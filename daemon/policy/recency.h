@@ -1,0 +1,25 @@
+/* Telling the eviction policies what has happened to their items. */
+#ifndef DAEMON_POLICY_RECENCY_H
+#define DAEMON_POLICY_RECENCY_H
+
+#include "daemon/dram/chunks.h"
+
+/* Links a newly published chunk. */
+void recency_admit(struct cache *cache, const struct chunk *chunk);
+/* Links a victim again, as if it had just been used. */
+void recency_reprieve(struct cache *cache, const struct chunk *chunk);
+
+/* These take linked chunks. */
+void recency_note_hit(struct cache *cache, const struct chunk *chunk);
+void recency_touch(struct cache *cache, const struct chunk *chunk);
+/* `successor` may be in any state. The caller then unlinks `old`. */
+void recency_note_replacement(struct cache *cache, const struct chunk *old, const struct chunk *successor);
+
+/* Makes victims of the class's coldest items, passing over pinned ones. Returns how many it found. */
+uint32_t recency_choose_victims(struct cache *cache, struct size_class *class, uint32_t wanted,
+                                enum victim_cause cause);
+
+/* Call once a second. */
+void recency_tick(struct cache *cache);
+
+#endif

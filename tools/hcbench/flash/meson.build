@@ -1,0 +1,1 @@
+flash_sources = files('flash.c')

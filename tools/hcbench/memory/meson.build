@@ -1,0 +1,1 @@
+memory_sources = files('memory.c')

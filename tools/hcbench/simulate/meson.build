@@ -1,0 +1,1 @@
+simulate_sources = files('simulate.c')
