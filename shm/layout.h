@@ -98,16 +98,29 @@ struct arena_header {
 };
 static_assert(sizeof(struct arena_header) == 6 * CACHE_LINE, "part of the shared layout");
 
+#define COMPACT_HISTORY 14
+
+/* How many groups a compact pool has, and has lately had: see compact.h. */
+struct compact_history {
+    _Atomic uint32_t generation;                    /* rises after its count has been written */
+    _Atomic uint32_t group_counts[COMPACT_HISTORY]; /* by generation, as a ring */
+    _Atomic uint32_t groups_in_use;                 /* those beyond the present count are being removed */
+};
+
 struct shared_pool {
     _Atomic uint32_t class_count; /* 0: no such pool. Release: the rest is written first */
-    /* These two can change at any time, and no value of theirs is damage. */
+    /* These two, and the history, can change at any time, and no value of theirs is damage. */
     _Atomic uint32_t default_ttl; /* in seconds; 0 for none */
     _Atomic uint32_t slab_limit;
-    uint32_t reserved[5];
+    _Atomic uint32_t incarnation; /* tells the pool from earlier ones of its id; set before the next two */
+    _Atomic uint32_t key_size;    /* 0 unless it is a compact pool */
+    _Atomic uint32_t value_size;
+    uint32_t reserved[2];
     char name[POOL_NAME_SIZE];
     uint32_t chunk_sizes[MAX_CLASSES]; /* ascending */
+    struct compact_history history;
 };
-static_assert(sizeof(struct shared_pool) == 7 * CACHE_LINE, "part of the shared layout");
+static_assert(sizeof(struct shared_pool) == 8 * CACHE_LINE, "part of the shared layout");
 
 /*
  * The free chunks of one size class, which all writers draw from: see supply.h. A client that dies after
