@@ -40,6 +40,7 @@ struct cache {
     TAILQ_HEAD(, demand) demands;
     struct release releases[MAX_RELEASES];
     unsigned release_count;
+    LIST_HEAD(, purge) purges;
 
     int64_t clock_offset; /* from this process's CLOCK_BOOTTIME to the cache's clock */
     uint32_t now;         /* the cache's clock */

@@ -4,6 +4,7 @@
 
 #include "daemon/dram/family.h"
 #include "daemon/dram/supplier.h"
+#include "daemon/events/purge.h"
 #include "daemon/flash/demote.h"
 #include "daemon/flash/fetch.h"
 #include "daemon/policy/recency.h"
@@ -105,8 +106,19 @@ static enum demotion update_flash(struct cache *cache, const struct entry *entry
     return demotion;
 }
 
+static bool is_being_purged(struct cache *cache, const struct entry *entry)
+{
+    struct item_copy item;
+
+    return !LIST_EMPTY(&cache->purges) && item_copy_of_entry(cache, entry, &item) &&
+           purges_match(cache, &item);
+}
+
 enum unlink_result entry_unlink(struct cache *cache, const struct entry *entry, enum daemon_counter reason)
 {
+    if (unlikely(is_being_purged(cache, entry)) && is_eviction(reason))
+        reason = COUNTER_purges;
+
     bool live = entry_is_live(cache, entry);
     bool flushing = entry->chunk.node->state == CHUNK_FLUSHING;
     bool is_new = reason == COUNTER_flash_new_items;

@@ -52,10 +52,13 @@ static unsigned expendability(const struct cache *cache, const struct entry *ent
     const struct chunk *chunk = &entry->chunk;
 
     if (!entry_is_live(cache, entry) || chunk->node->state == CHUNK_VICTIM)
-        return 16;
+        return 32;
+
+    unsigned ownership = chunk->class->pool == pool ? 16 : 0; /* outweighs all that follows */
+
     if (kind_of(chunk_item(cache, chunk)->kind) == ITEM_LINK)
-        return 1; /* it would cost the whole chain */
-    return 1 + 8u * (chunk->class->pool == pool) + 4u * (chunk->node->state == CHUNK_LINKED) +
+        return ownership + 1; /* it would cost the whole chain */
+    return ownership + 2 + 4u * (chunk->node->state == CHUNK_LINKED) +
            2u * (atomic_load_explicit(&chunk_item(cache, chunk)->mark, memory_order_relaxed) == 0);
 }
 

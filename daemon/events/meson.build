@@ -1,2 +1,4 @@
 daemon_sources += files(
+  'purge.c',
+  'walk.c',
 )

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 
 #include "daemon/dram/demand.h"
+#include "daemon/events/purge.h"
+#include "daemon/flash/fetch.h"
 #include "daemon/flash/record.h"
 
 #define ADMITTED DAEMON_COUNTER_COUNT
@@ -78,6 +80,7 @@ static enum demotion write_to(struct tier *tier, const struct entry *entry)
         return error == -EAGAIN ? wait_or_drop(flash->cache) : DEMOTION_REFUSED;
     flash->flushing++;
     flash->dropping = false;
+    flash_tell_holders(flash, &item, false);
     return DEMOTION_COPYING;
 }
 
@@ -145,14 +148,26 @@ bool demote_record(void *context, const struct navy_record *record, enum navy_de
 {
     struct tier *tier = context;
     struct flash *flash = tier->flash;
-    int error =
-        why == NAVY_DEPARTURE_EVICTED && tier_below(tier) ? pass_down(tier_below(tier), *record) : -ENOSPC;
+    struct item_copy item = item_of_record(record);
+    bool purged = purges_match(flash->cache, &item);
+    int error = why == NAVY_DEPARTURE_EVICTED && tier_below(tier) && !purged
+                    ? pass_down(tier_below(tier), *record)
+                    : -ENOSPC;
 
     if (error == -EAGAIN && can_wait && !flash->sealing && !flash->dropping)
         return false;
     if (error == 0 || error == -EAGAIN)
         cache_count(flash->cache, error == 0 ? COUNTER_flash_cascaded : COUNTER_flash_dropped_slow);
     return true;
+}
+
+void demote_purge_record(struct tier *tier, const struct navy_record *record)
+{
+    struct cache *cache = tier->flash->cache;
+
+    cache_count(cache, COUNTER_purges);
+    fetch_cancel(cache, record->hash);
+    flash_invalidate(cache, record->hash);
 }
 
 void demote_free_all(struct flash *flash)

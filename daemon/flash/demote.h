@@ -21,6 +21,9 @@ bool demote_at_once(struct cache *cache, const struct chunk *chunk);
 /* A tier's navy_host.departed. */
 bool demote_record(void *context, const struct navy_record *record, enum navy_departure why, bool can_wait);
 
+/* Drops a record that a purge matches, which the tier has just shown to be current. */
+void demote_purge_record(struct tier *tier, const struct navy_record *record);
+
 /* After every Navy has closed. */
 void demote_free_all(struct flash *flash);
 

@@ -4,6 +4,8 @@
 #include <stdlib.h>
 
 #include "daemon/dram/demand.h"
+#include "daemon/events/purge.h"
+#include "daemon/flash/demote.h"
 #include "daemon/flash/record.h"
 
 /* One read, from its start until its item is in DRAM. */
@@ -95,6 +97,8 @@ static void chunk_arrived(struct demand *demand, int error, const struct chunk *
         /* An item that found no slot is still the key's value, and its chunk lasts for as long as it is
          * pinned. */
         error = import_into(fetch->cache, chunk, &fetch->item, SLOT_CLEAN);
+        if (error == 0)
+            flash_tell_holders(fetch->cache->flash, &fetch->item, true);
         finish(fetch, error == -EEXIST ? -EAGAIN : 0, chunk->ref);
     }
 }
@@ -123,8 +127,12 @@ static void read_finished(void *context, const struct navy_record *record, struc
     if (!record && !fetch->cancelled &&
         read_from(fetch, tier_below(fetch->tier), &SLIST_FIRST(&fetch->lookups)->key) == 0)
         return;
-    if (record && !fetch->cancelled && record_is_usable(cache, record, &fetch->item))
-        class = import_class(cache, &fetch->item);
+    if (record && !fetch->cancelled && record_is_usable(cache, record, &fetch->item)) {
+        if (purges_match(cache, &fetch->item))
+            demote_purge_record(fetch->tier, record);
+        else
+            class = import_class(cache, &fetch->item);
+    }
     if (class)
         demand_chunk(cache, &fetch->demand, class, chunk_arrived);
     else
@@ -195,6 +203,16 @@ void fetch_cancel(struct cache *cache, uint64_t hash)
             fetch->cancelled = true;
             cache_count(cache, COUNTER_flash_cancelled_reads);
         }
+    }
+}
+
+void fetch_cancel_all(struct cache *cache)
+{
+    struct fetch *fetch;
+
+    for (unsigned chain = 0; cache->flash && chain < FETCH_CHAINS; chain++) {
+        LIST_FOREACH(fetch, &cache->flash->fetches[chain], link)
+        fetch->cancelled = true;
     }
 }
 

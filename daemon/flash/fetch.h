@@ -29,6 +29,7 @@ void fetch_find(struct cache *cache, struct lookup *lookup);
 
 /* Lookups that were waiting for the read start again. */
 void fetch_cancel(struct cache *cache, uint64_t hash);
+void fetch_cancel_all(struct cache *cache);
 
 /* Ends every lookup with -ECANCELED. */
 void fetch_abandon_all(struct cache *cache);

@@ -258,6 +258,39 @@ void flash_invalidate(struct cache *cache, uint64_t hash)
         navy_invalidate(cache->flash->tiers[i].navy, hash);
 }
 
+static void apply_holds(struct flash *flash)
+{
+    FOR_EACH_TIER(flash, tier)
+    navy_hold_for_scan(tier->navy, !LIST_EMPTY(&flash->holds));
+}
+
+void flash_hold(struct cache *cache, struct flash_hold *hold)
+{
+    if (!cache->flash)
+        return;
+    LIST_INSERT_HEAD(&cache->flash->holds, hold, link);
+    apply_holds(cache->flash);
+}
+
+void flash_let_go(struct cache *cache, struct flash_hold *hold)
+{
+    if (!cache->flash)
+        return;
+    LIST_REMOVE(hold, link);
+    apply_holds(cache->flash);
+}
+
+void flash_tell_holders(const struct flash *flash, const struct item_copy *item, bool promoted)
+{
+    const struct flash_hold *hold;
+
+    LIST_FOREACH(hold, &flash->holds, link)
+    {
+        if (hold->moved)
+            hold->moved(hold->context, item, promoted);
+    }
+}
+
 int flash_scan(struct cache *cache, const struct flash_cursor *cursor,
                const struct navy_scan_callbacks *callbacks, void *context)
 {

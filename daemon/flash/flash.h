@@ -38,6 +38,7 @@ struct flash {
     bool dropping;     /* writers have been held back for long enough, and flash has taken nothing since */
     uint32_t flushing; /* chunks that flash is copying */
     LIST_HEAD(, descent) descents;
+    LIST_HEAD(, flash_hold) holds;
     uint32_t fetch_count;
     LIST_HEAD(fetch_chain, fetch) fetches[FETCH_CHAINS];
 };
@@ -77,6 +78,20 @@ void flash_poll(struct cache *cache);
 
 bool flash_may_hold(const struct cache *cache, uint64_t hash);
 void flash_invalidate(struct cache *cache, uint64_t hash);
+
+/* The item has just been promoted to DRAM, or is being demoted from it. */
+typedef void mover_callback(void *context, const struct item_copy *item, bool promoted);
+
+/* While there is one, no record moves against the order of a scan. */
+struct flash_hold {
+    LIST_ENTRY(flash_hold) link;
+    mover_callback *moved; /* may be NULL */
+    void *context;
+};
+
+void flash_hold(struct cache *cache, struct flash_hold *hold);
+void flash_let_go(struct cache *cache, struct flash_hold *hold);
+void flash_tell_holders(const struct flash *flash, const struct item_copy *item, bool promoted);
 
 /* A scan of every tier, from the top down, a part at a time. Starts zeroed. */
 struct flash_cursor {

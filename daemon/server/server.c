@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "daemon/dram/chunks.h"
+#include "daemon/events/purge.h"
 #include "daemon/flash/flash.h"
 #include "daemon/server/connection.h"
 #include "daemon/server/dump.h"
@@ -121,12 +122,13 @@ static void before_sleep(uv_prepare_t *prepare)
     struct cache *cache = server->cache;
 
     flash_poll(cache);
+    purges_advance(cache);
     if (cache->has_work) {
         cache_work(cache);
         flash_poll(cache);
     }
 
-    bool more_requests = connections_flush(server);
+    bool more_requests = connections_flush(server) || purges_are_due(cache);
 
     if (bus_errors_hit_arena())
         cache_note_damage(cache, "it was truncated");
@@ -215,6 +217,7 @@ int server_run(struct server *server)
     server->ending = true;
     upgrade_abandon(server);
     dump_drop_if_abandoned(server);
+    purges_cancel_all(server->cache);
     connections_close_all(server);
     uv_walk(&server->loop, close_handle, NULL);
     uv_run(&server->loop, UV_RUN_DEFAULT);

@@ -1,0 +1,99 @@
+#include "daemon/events/walk.h"
+
+#include <errno.h>
+#include <stdlib.h>
+
+#include "daemon/dram/sweep.h"
+
+#define BUCKETS_A_STEP 512 /* bounds the time for which the supplies go unfilled */
+
+struct walk {
+    struct cache *cache;
+    const struct walk_callbacks *callbacks; /* NULL once it has been ended during a read */
+    void *context;
+    struct flash_hold hold;
+    uint32_t bucket;
+    struct flash_cursor cursor;
+    int status;
+};
+
+struct walk *walk_begin(struct cache *cache, const struct walk_callbacks *callbacks, void *context)
+{
+    struct walk *walk = malloc(sizeof(*walk));
+
+    if (!walk)
+        return NULL;
+    *walk = (struct walk){
+        cache, callbacks, context, {.moved = callbacks->moved, .context = context}, .status = -EAGAIN};
+    flash_hold(cache, &walk->hold);
+    return walk;
+}
+
+void walk_end(struct walk *walk)
+{
+    flash_let_go(walk->cache, &walk->hold);
+    walk->callbacks = NULL;
+    if (walk->status != -EINPROGRESS)
+        free(walk);
+}
+
+static void on_record(void *context, const struct navy_record *record)
+{
+    const struct walk *walk = context;
+
+    if (walk->callbacks)
+        walk->callbacks->record(walk->context, record);
+}
+
+static void on_scanned(void *context, uint64_t next_place)
+{
+    struct walk *walk = context;
+
+    walk->status = flash_cursor_advance(walk->cache, &walk->cursor, next_place) ? -EAGAIN : 0;
+    walk->cache->has_work = true;
+    if (!walk->callbacks)
+        free(walk);
+}
+
+static void step_in_dram(struct walk *walk, uint32_t left)
+{
+    uint32_t count = left < BUCKETS_A_STEP ? left : BUCKETS_A_STEP;
+
+    sweep_visit(walk->cache, walk->bucket, count, walk->callbacks->entry, walk->context);
+    walk->bucket += count;
+    if (cache_is_damaged(walk->cache))
+        walk->status = -ECANCELED;
+    else if (count == left && !walk->cache->flash)
+        walk->status = 0;
+}
+
+static void step_on_flash(struct walk *walk)
+{
+    static const struct navy_scan_callbacks callbacks = {on_record, on_scanned};
+    int error = flash_scan(walk->cache, &walk->cursor, &callbacks, walk);
+
+    walk->status = error < 0 ? error : -EINPROGRESS;
+}
+
+void walk_step(struct walk *walk)
+{
+    uint32_t left = walk->cache->arena.geometry.bucket_count - walk->bucket;
+
+    if (walk->status != -EAGAIN)
+        return;
+    if (left > 0)
+        step_in_dram(walk, left);
+    else
+        step_on_flash(walk);
+    walk->cache->has_work = true;
+}
+
+int walk_status(const struct walk *walk)
+{
+    return walk->status;
+}
+
+unsigned walk_tier(const struct walk *walk)
+{
+    return walk->cursor.tier;
+}
