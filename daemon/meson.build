@@ -5,6 +5,7 @@ subdir('dram')
 subdir('events')
 subdir('flash')
 subdir('lifecycle')
+subdir('memcached')
 subdir('memory')
 subdir('policy')
 subdir('server')
@@ -16,12 +17,12 @@ config_dep = declare_dependency(
   dependencies: inih)
 
 hcd = executable('hcd', 'main.c', config_sources, daemon_sources,
-  dependencies: [shm_dep, proto_dep, navy_dep, libuv, config_dep, librt, libm],
+  dependencies: [shm_dep, proto_dep, navy_dep, libuv, config_dep, librt, libm, hcclient_static_dep],
   install: true)
 
 # With crash points, planted bugs and a flash device that injects faults.
 hcd_testing = executable('hcd-testing',
   'main.c', config_sources, daemon_sources, navy_sources, shm_sources, policy_sources, crash_point_sources,
   c_args: '-DHCD_TESTING',
-  dependencies: [proto_dep, navy_dependencies, libuv, config_dep, librt, libm],
+  dependencies: [proto_dep, navy_dependencies, libuv, config_dep, librt, libm, hcclient_static_dep],
   build_by_default: false)
