@@ -159,6 +159,78 @@ static void a_value_must_not_outlive_its_ttl(void **state)
     assert_refused(*state, finish_read(late, KEY, write.version), "an expired value");
 }
 
+static int swap_with_result(struct board *board, uint64_t expected, int result)
+{
+    struct attempt attempt = begin_write(board, RIVAL);
+    return oracle_swapped(&attempt, expected, result);
+}
+
+static void a_swap_must_not_succeed_over_a_replaced_value(void **state)
+{
+    uint64_t old = write_with_result(*state, WRITER, 0);
+    write_with_result(*state, WRITER, 0);
+    assert_int_equal(swap_with_result(*state, old, -ECANCELED), 0);
+    assert_refused(*state, swap_with_result(*state, old, 0), "a stale value");
+}
+
+static void only_one_of_two_overlapping_swaps_may_succeed(void **state)
+{
+    uint64_t old = write_with_result(*state, WRITER, 0);
+    struct attempt slow = begin_write(*state, WRITER);
+    assert_int_equal(swap_with_result(*state, old, 0), 0);
+    assert_refused(*state, oracle_swapped(&slow, old, 0), "two conditional writes");
+}
+
+static void a_swap_may_miss_but_must_not_be_refused_for_nothing(void **state)
+{
+    uint64_t old = write_with_result(*state, WRITER, 0);
+    struct attempt missing = begin_write(*state, WRITER);
+    assert_int_equal(oracle_swapped(&missing, old, -ENOENT), 0);
+    assert_refused(*state, swap_with_result(*state, old, -ECANCELED), "nothing had changed");
+}
+
+static void a_record_of_absence_goes_stale_like_a_value(void **state)
+{
+    struct attempt denial = begin(*state, WRITER);
+    oracle_will_deny(&denial);
+    assert_int_equal(oracle_wrote(&denial, 0, false), 0);
+    struct attempt early = begin(*state, READER);
+    write_with_result(*state, RIVAL, 0);
+    assert_int_equal(oracle_saw_absence(&early), 0);
+    struct attempt late = begin(*state, READER);
+    assert_refused(*state, oracle_saw_absence(&late), "a stale value");
+}
+
+static int read_much_later(struct board *board, uint64_t version)
+{
+    struct attempt late = begin(board, READER);
+    late.began_at += SECOND * 2 * TTL_SECONDS;
+    return finish_read(late, KEY, version);
+}
+
+static void a_value_expires_by_a_ttl_that_it_is_given_later(void **state)
+{
+    uint64_t version = write_with_result(*state, WRITER, 0);
+    assert_int_equal(read_much_later(*state, version), 0);
+    struct attempt change = begin(*state, RIVAL);
+    oracle_will_retime(&change);
+    assert_int_equal(oracle_retimed(&change, TTL_RENEWED, version, 0), 0);
+    assert_refused(*state, read_much_later(*state, version), "an expired value");
+}
+
+static void a_value_lives_on_if_a_killed_call_may_have_cleared_its_ttl(void **state)
+{
+    struct attempt write = begin_write(*state, WRITER);
+    assert_int_equal(oracle_wrote(&write, 0, true), 0);
+    struct attempt killed = begin(*state, RIVAL);
+    oracle_will_retime(&killed);
+    assert_int_equal(read_much_later(*state, write.version), 0);
+    struct attempt next = begin(*state, RIVAL);
+    oracle_will_retime(&next);
+    assert_int_equal(oracle_retimed(&next, TTL_RENEWED, 0, -ENOMEM), 0);
+    assert_int_equal(read_much_later(*state, write.version), 0);
+}
+
 static void the_value_of_another_key_is_foreign(void **state)
 {
     uint64_t version = write_with_result(*state, WRITER, 0);
@@ -171,11 +243,11 @@ static void every_byte_of_a_value_is_checked_and_so_is_its_size(void **state)
     for (uint64_t version = 1; version < 100; version++) {
         size_t size = value_size(*state, KEY, version);
         value_compose(KEY, version, value, size);
-        assert_true(value_is_intact(*state, KEY, version, value, size));
-        assert_false(value_is_intact(*state, KEY, version, value, size - 1));
+        assert_true(value_is_intact(KEY, version, value, size));
+        assert_false(value_is_intact(KEY, version, value, size - 1));
         for (size_t at = 0; at < size; at++) {
             value[at] ^= 1;
-            assert_false(value_is_intact(*state, KEY, version, value, size));
+            assert_false(value_is_intact(KEY, version, value, size));
             value[at] ^= 1;
         }
     }
@@ -195,6 +267,12 @@ int main(void)
         ORACLE_TEST(a_refused_insert_must_not_be_read),
         ORACLE_TEST(an_insert_must_not_be_refused_after_a_removal),
         ORACLE_TEST(a_value_must_not_outlive_its_ttl),
+        ORACLE_TEST(a_swap_must_not_succeed_over_a_replaced_value),
+        ORACLE_TEST(only_one_of_two_overlapping_swaps_may_succeed),
+        ORACLE_TEST(a_swap_may_miss_but_must_not_be_refused_for_nothing),
+        ORACLE_TEST(a_record_of_absence_goes_stale_like_a_value),
+        ORACLE_TEST(a_value_expires_by_a_ttl_that_it_is_given_later),
+        ORACLE_TEST(a_value_lives_on_if_a_killed_call_may_have_cleared_its_ttl),
         ORACLE_TEST(the_value_of_another_key_is_foreign),
         ORACLE_TEST(every_byte_of_a_value_is_checked_and_so_is_its_size),
     };

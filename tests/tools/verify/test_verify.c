@@ -7,15 +7,16 @@
 #define STATUS_VIOLATION 1
 #define STATUS_USAGE 2
 
-static void a_cache_under_fire_never_gives_a_wrong_value(void **state)
+static void a_cache_under_fire_never_gives_a_wrong_value_in_any_profile(void **state)
 {
-    json_t *report = launch_json(*state, WORDS("verify", "--json", "--seed", "7", "--duration", "4s",
+    json_t *report = launch_json(*state, WORDS("verify", "--json", "--profile", "all", "--duration", "12s",
                                                "--client-kills", "200", "--daemon-kills", "16"));
+    assert_true(json_array_size(json_object_get(report, "profiles")) > 1);
     assert_true(json_is_true(json_object_get(report, "passed")));
     assert_true(count_at(report, "client_kills") >= 200);
     assert_true(count_at(report, "daemon_kills") >= 16);
-    for (const char **name = WORDS("flash_hits", "client_stops", "recovery_kills", "restarts", "upgrades",
-                                   "reboots", "audits");
+    for (const char **name = WORDS("flash_hits", "lower_hits", "client_stops", "recovery_kills", "restarts",
+                                   "upgrades", "reboots", "audits");
          *name; name++)
         if (count_at(report, *name) == 0)
             fail_msg("the run had no %s", *name);
@@ -36,6 +37,13 @@ static void a_goal_that_cannot_be_reached_is_a_usage_error(void **state)
     struct result result = launch(*state, WORDS("verify", "--daemon-kills", "1", "--without", "daemon-kill"));
     assert_int_equal(result.status, STATUS_USAGE);
     assert_contains(result.errors, "cannot be reached");
+}
+
+static void a_misspelt_profile_is_a_usage_error(void **state)
+{
+    struct result result = launch(*state, WORDS("verify", "--profile", "kangaro"));
+    assert_int_equal(result.status, STATUS_USAGE);
+    assert_contains(result.errors, "kangaroo");
 }
 
 /* The run ends at the first violation, so its duration is only a limit. */
@@ -93,8 +101,9 @@ static int use_testing_build(void **state)
 int main(void)
 {
     const struct CMUnitTest real[] = {
-        FOLDER_TEST(a_cache_under_fire_never_gives_a_wrong_value),
+        FOLDER_TEST(a_cache_under_fire_never_gives_a_wrong_value_in_any_profile),
         FOLDER_TEST(a_run_that_never_reads_flash_fails),
+        FOLDER_TEST(a_misspelt_profile_is_a_usage_error),
         FOLDER_TEST(a_goal_that_cannot_be_reached_is_a_usage_error),
     };
     const struct CMUnitTest planted[] = {

@@ -22,7 +22,7 @@
 #define PATIENCE_SECONDS 300 /* a large arena takes a while to reserve, and to drain */
 #define PROBE_TIMEOUT_MS 500
 #define LARGEST_SIZE 0x1p60
-#define OWN_ARGUMENTS 16
+#define OWN_ARGUMENTS 18
 
 #define FIELD(name) offsetof(struct daemon_options, name)
 
@@ -58,6 +58,7 @@ struct daemon {
     char name[32];
     char socket_path[SCRATCH_FILE_SIZE];
     char state_path[SCRATCH_FILE_SIZE];
+    char configuration_path[SCRATCH_FILE_SIZE];
     char log_path[SCRATCH_FILE_SIZE];
     char flash_path[SCRATCH_FILE_SIZE];
 };
@@ -111,7 +112,7 @@ static int prepare_flash(struct daemon *daemon)
     struct stat status;
     if (options->flash_path)
         daemon->flash_is_ours = lstat(options->flash_path, &status) < 0 && errno == ENOENT;
-    if (options->flash_path || !options->flash_size)
+    if (options->flash_path || !options->flash_size || options->flash_in_memory)
         return 0;
 
     int error = scratch_create(SCRATCH_DISK, &daemon->flash_folder);
@@ -128,6 +129,19 @@ static int prepare_flash(struct daemon *daemon)
     return 0;
 }
 
+static int write_configuration(struct daemon *daemon)
+{
+    int error = daemon->flash_folder.path[0] ? 0 : scratch_create(SCRATCH_DISK, &daemon->flash_folder);
+    if (error)
+        return error;
+    char *path = daemon->configuration_path;
+    (void)snprintf(path, sizeof daemon->configuration_path, "%s/configuration", daemon->folder.path);
+    FILE *file = fopen(path, "we");
+    for (const char *at = daemon->options.configuration; file && *at; at++)
+        (void)(*at == '@' ? fputs(daemon->flash_folder.path, file) : fputc(*at, file));
+    return file && fclose(file) == 0 ? 0 : complain(-errno, "cannot write %s: %s", path, strerror(errno));
+}
+
 static int prepare(struct daemon *daemon)
 {
     int error = find_program(daemon);
@@ -142,7 +156,43 @@ static int prepare(struct daemon *daemon)
     (void)snprintf(daemon->socket_path, sizeof daemon->socket_path, "%s/socket", daemon->folder.path);
     (void)snprintf(daemon->state_path, sizeof daemon->state_path, "%s/state", daemon->folder.path);
     (void)snprintf(daemon->log_path, sizeof daemon->log_path, "%s/log", daemon->folder.path);
-    return prepare_flash(daemon);
+    error = prepare_flash(daemon);
+    return error || !daemon->options.configuration ? error : write_configuration(daemon);
+}
+
+static int read_choices(const char *help_path, const char *option, struct daemon_choices *out)
+{
+    FILE *help = fopen(help_path, "re");
+    if (!help)
+        return complain(-errno, "cannot read %s: %s", help_path, strerror(errno));
+    char line[512];
+    out->count = 0;
+    while (out->count == 0 && fgets(line, sizeof line, help)) {
+        char *rest = NULL;
+        const char *word = strtok_r(line, " \n", &rest);
+        if (!word || strcmp(word, option) != 0)
+            continue;
+        while (out->count < MAX_CHOICES && (word = strtok_r(NULL, "| \n", &rest)))
+            (void)snprintf(out->names[out->count++], sizeof *out->names, "%s", word);
+    }
+    (void)fclose(help);
+    return 0;
+}
+
+int daemon_list_choices(const struct daemon_options *options, const char *option, struct daemon_choices *out)
+{
+    struct daemon daemon = {.options = {.program = options->program}};
+    int error = prepare(&daemon);
+    if (!error)
+        error =
+            process_spawn((const char *[]){daemon.program, "--help", NULL}, daemon.log_path, &daemon.process);
+    if (!error && (error = process_wait(&daemon.process, PATIENCE_SECONDS)))
+        complain(error, "hcd --help did not end");
+    if (!error)
+        error = read_choices(daemon.log_path, option, out);
+    process_kill(&daemon.process);
+    scratch_remove(&daemon.folder);
+    return error;
 }
 
 static const char **add_argument(const char **at, const char *name, const char *value)
@@ -166,6 +216,7 @@ int daemon_spawn(struct daemon *daemon)
     const char **at = add_argument(arguments + 1, "--name", daemon->name);
     at = add_argument(at, "--socket", daemon->socket_path);
     at = add_argument(at, "--state-dir", daemon->state_path);
+    at = add_argument(at, "--config", options->configuration ? daemon->configuration_path : NULL);
     at = add_argument(at, "--memory", options->memory ? memory : NULL);
     at = add_argument(at, "--policy", options->policy);
     at = add_argument(at, "--flash", options->flash_path);

@@ -16,6 +16,8 @@ struct daemon_options {
     uint64_t memory;
     uint64_t flash_size;
     const char *flash_path;
+    bool flash_in_memory;      /* so no file is made for it */
+    const char *configuration; /* the text of a file for --config; each @ stands for a folder on disk */
 };
 
 /* Tables for option groups whose values are a struct daemon_options. */
@@ -38,6 +40,16 @@ extern const struct option_spec daemon_socket_specs[];  /* --socket */
 
 /* Exits with a usage error if the options contradict each other. */
 void daemon_options_check(const struct daemon_options *options);
+
+#define MAX_CHOICES 32
+
+struct daemon_choices {
+    size_t count;
+    char names[MAX_CHOICES][32];
+};
+
+/* The words that hcd takes for an option such as "--policy", from its help. None if it has no such option. */
+int daemon_list_choices(const struct daemon_options *options, const char *option, struct daemon_choices *out);
 
 struct daemon;
 

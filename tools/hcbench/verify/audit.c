@@ -11,7 +11,6 @@
 #include <string.h>
 
 #define PATIENCE_MS 60000
-#define ELECTION_POOL_SLABS 4
 #define ERROR_SIZE 512
 
 struct findings {
@@ -103,7 +102,7 @@ static int query(struct trial *trial, const char *operation,
     return error ? error : finish_request(trial, &stream, 0, reader, out);
 }
 
-static int learn_largest_value(struct board *board)
+int trial_learn_largest_value(struct board *board)
 {
     hc_client *client = NULL;
     hc_options options = {sizeof options, board->socket_path, HC_READ_ONLY, PATIENCE_MS};
@@ -115,23 +114,6 @@ static int learn_largest_value(struct board *board)
         return complain((int)size, "cannot learn the largest size of a value: %s", hc_strerror((int)size));
     board->largest_value = (size_t)size;
     return 0;
-}
-
-int trial_prepare_cache(struct trial *trial)
-{
-    struct findings findings = {0};
-    struct proto_stream stream;
-    int error = trial->board->largest_value ? 0 : learn_largest_value(trial->board);
-    if (!error)
-        error = query(trial, "stats", read_stats, &findings);
-    if (!error)
-        error = begin_request(trial, "pool-add", &stream);
-    if (error)
-        return error;
-    trial->attachments = 0;
-    proto_put_string(&stream.output, "name", ELECTION_POOL);
-    proto_put_uint(&stream.output, "size", ELECTION_POOL_SLABS * findings.slab_size);
-    return finish_request(trial, &stream, -EEXIST, NULL, NULL);
 }
 
 static int audit(struct trial *trial, struct findings *out)

@@ -12,9 +12,14 @@ static size_t record_offset(uint32_t key, uint32_t lane_count)
     return sizeof(struct board) + key * (sizeof(struct key_record) + lane_count * sizeof(struct progress));
 }
 
+static size_t board_size(uint32_t key_count, uint32_t lane_count)
+{
+    return record_offset(key_count + KEY_FAMILIES * FAMILY_KEYS, lane_count);
+}
+
 int board_create(uint32_t key_count, uint32_t lane_count, struct board **out)
 {
-    struct board *board = mmap(NULL, record_offset(key_count, lane_count), PROT_READ | PROT_WRITE,
+    struct board *board = mmap(NULL, board_size(key_count, lane_count), PROT_READ | PROT_WRITE,
                                MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     if (board == MAP_FAILED)
         return complain(-ENOMEM, "out of memory; ask for fewer keys or clients");
@@ -27,12 +32,20 @@ int board_create(uint32_t key_count, uint32_t lane_count, struct board **out)
 void board_destroy(struct board *board)
 {
     if (board)
-        munmap(board, record_offset(board->key_count, board->lane_count));
+        munmap(board, board_size(board->key_count, board->lane_count));
 }
 
 struct key_record *board_key(struct board *board, uint32_t key)
 {
     return (struct key_record *)((char *)board + record_offset(key, board->lane_count));
+}
+
+uint64_t raise_to(_Atomic uint64_t *word, uint64_t value)
+{
+    uint64_t seen = *word;
+    while (seen < value && !atomic_compare_exchange_weak(word, &seen, value))
+        continue;
+    return seen;
 }
 
 void board_count(struct board *board, unsigned lane, enum tally tally)

@@ -17,24 +17,44 @@
 #define ELECTION_POOL "elections"
 #define VIOLATION_SIZE 2048
 
-#define TALLIES(X)                                \
-    X(calls, "calls")                             \
-    X(hits, "hits checked")                       \
-    X(flash_hits, "  known to be from flash")     \
-    X(misses, "misses")                           \
-    X(writes, "writes")                           \
-    X(removals, "removals")                       \
-    X(refused_inserts, "inserts refused")         \
-    X(elections, "races to insert won")           \
-    X(handles_held, "held handles checked")       \
-    X(timeouts, "writes timed out")               \
-    X(client_kills, "clients killed")             \
-    X(client_stops, "clients stopped")            \
-    X(daemon_kills, "daemons killed")             \
-    X(recovery_kills, "  of those, just started") \
-    X(restarts, "clean restarts")                 \
-    X(upgrades, "upgrades")                       \
-    X(reboots, "restarts without shared memory")  \
+/* Each family of keys takes its own calls. FAMILY_KEYS of each follow the ordinary keys. */
+enum key_family {
+    COUNTER_KEYS,
+    JOURNAL_KEYS,
+    FIRST_LINK_KEYS, /* only records: each stands for the first link of a journal */
+    STACK_KEYS,
+    KEY_FAMILIES
+};
+#define FAMILY_KEYS 256
+
+#define TALLIES(X)                                   \
+    X(calls, "calls")                                \
+    X(hits, "hits checked")                          \
+    X(flash_hits, "  known to be from flash")        \
+    X(lower_hits, "  of those, from a lower tier")   \
+    X(misses, "misses")                              \
+    X(writes, "writes")                              \
+    X(removals, "removals")                          \
+    X(refused_inserts, "inserts refused")            \
+    X(elections, "races to insert won")              \
+    X(chains, "chained values checked")              \
+    X(swaps, "conditional writes made")              \
+    X(refused_swaps, "conditional writes refused")   \
+    X(increments, "increments")                      \
+    X(link_edits, "links added, replaced or popped") \
+    X(ttl_changes, "TTLs changed")                   \
+    X(absences, "records of absence checked")        \
+    X(loads, "loads")                                \
+    X(completions, "asynchronous completions")       \
+    X(handles_held, "held handles checked")          \
+    X(timeouts, "writes timed out")                  \
+    X(client_kills, "clients killed")                \
+    X(client_stops, "clients stopped")               \
+    X(daemon_kills, "daemons killed")                \
+    X(recovery_kills, "  of those, just started")    \
+    X(restarts, "clean restarts")                    \
+    X(upgrades, "upgrades")                          \
+    X(reboots, "restarts without shared memory")     \
     X(audits, "audits")
 
 enum tally {
@@ -57,8 +77,15 @@ struct progress {
     _Atomic uint64_t settled;    /* up to here, each has taken effect or never will */
     _Atomic uint64_t superseded; /* up to here, none may be read again */
     _Atomic uint64_t refused;    /* the last that failed for certain */
-    _Atomic uint64_t expiring;   /* the last that had a TTL; stored after `deadline` */
-    _Atomic uint64_t deadline;   /* by when that one has expired */
+    _Atomic uint64_t absence;    /* the last that was a record of absence */
+    _Atomic uint64_t consumed;   /* the last that was swapped out, or popped, by name */
+    _Atomic uint64_t spared;     /* up to here, each may have had its TTL cleared or extended */
+    _Atomic uint64_t floor;      /* of a counter or a journal: the most that is known to be in it */
+
+    /* These are about what the lane has done to anybody's values. */
+    _Atomic uint64_t expiring; /* the last version that it gave a TTL; stored after `deadline` */
+    _Atomic uint64_t deadline; /* by when that one has expired */
+    _Atomic bool retiming;     /* it is changing the key's TTL, or was killed doing so */
 };
 
 /* Only for reports, so an event that two processes write at once may be garbled. */
@@ -71,6 +98,7 @@ struct event {
 };
 
 struct key_record {
+    _Atomic uint64_t grace; /* until then, any value may be living on a renewed TTL */
     _Atomic uint64_t event_count;
     struct event events[HISTORY_LENGTH];
     struct progress lanes[];
@@ -81,12 +109,15 @@ struct board {
     const char *socket_path;
     uint64_t seed, started_at;
     uint32_t key_count, lane_count;
-    size_t largest_value;
+    size_t largest_value; /* in one piece */
 
+    _Atomic unsigned boot;    /* counts reboots; it changes only while there are no clients */
     _Atomic bool rebooting;   /* the arena is about to be sealed, and then lost */
     _Atomic uint32_t witness; /* 1 + the lane that holds the first violation; 0 if there is none */
     _Atomic uint64_t focus;   /* moves the key that all clients crowd around */
     _Atomic uint64_t elected_at[ELECTION_KEYS];
+    _Atomic uint64_t increments_begun, increments_made,
+        highest_sum;                  /* on the counter that cannot be evicted */
     struct lane lanes[MAX_LANES + 1]; /* the last is the supervisor's */
     /* The keys' records follow. */
 };
@@ -98,6 +129,14 @@ int board_create(uint32_t key_count, uint32_t lane_count, struct board **out);
 void board_destroy(struct board *board);
 
 struct key_record *board_key(struct board *board, uint32_t key);
+
+static inline uint32_t board_family_key(const struct board *board, enum key_family family, uint32_t index)
+{
+    return board->key_count + family * FAMILY_KEYS + index;
+}
+
+/* Returns what the word held before. */
+uint64_t raise_to(_Atomic uint64_t *word, uint64_t value);
 
 void board_count(struct board *board, unsigned lane, enum tally tally);
 uint64_t board_total(const struct board *board, enum tally tally);

@@ -5,16 +5,17 @@
 
 #include <errno.h>
 #include <stdlib.h>
+#include <string.h>
 
 #define HOT_KEYS 8
+#define HOT_FAMILY_KEYS 2
+#define WRITES_PER_CHAIN 48
 #define CALLS_PER_FOCUS 8
 #define HASTY_TIMEOUT_MS 10
 
 static const struct operation *const families[] = {
-    read_operations,
-    write_operations,
-    handle_operations,
-    election_operations,
+    read_operations,    write_operations, handle_operations, election_operations, conditional_operations,
+    counter_operations, link_operations,  load_operations,   ttl_operations,
 };
 
 #define FAMILY_COUNT (sizeof families / sizeof *families)
@@ -39,13 +40,82 @@ void client_begin(struct client *client, const char *call, struct attempt *out)
     oracle_begin(client->board, client->lane, choose_key(client), call, out);
 }
 
+uint32_t client_choose_index(struct client *client)
+{
+    return (uint32_t)(random_next(&client->random) %
+                      (client_one_in(client, 2) ? HOT_FAMILY_KEYS : FAMILY_KEYS));
+}
+
+size_t client_compose(struct client *client, struct attempt *attempt)
+{
+    oracle_will_write(attempt);
+    size_t size = value_size(client->board, attempt->key, attempt->version);
+    if (client_one_in(client, WRITES_PER_CHAIN))
+        size += (1 + random_next(&client->random) % (LONGEST_CHAIN - 1)) * client->board->largest_value;
+    value_compose(attempt->key, attempt->version, client->buffer, size);
+    return size;
+}
+
+size_t client_begin_write(struct client *client, const char *call, struct attempt *out)
+{
+    client_begin(client, call, out);
+    return client_compose(client, out);
+}
+
+void client_count_tier(struct client *client, const hc_handle *handle)
+{
+    if (hc_handle_tier(handle) >= HC_TIER_FLASH)
+        board_count(client->board, client->lane, TALLY_flash_hits);
+    if (hc_handle_tier(handle) > HC_TIER_FLASH)
+        board_count(client->board, client->lane, TALLY_lower_hits);
+}
+
+/* A chain is read in its pieces, or else gathered by the library. */
+static int judge_bytes(struct client *client, struct attempt *attempt, hc_handle *handle)
+{
+    struct iovec pieces[LONGEST_CHAIN + 1];
+    int count = hc_handle_iovec(handle, pieces, LONGEST_CHAIN + 1);
+    if (count > LONGEST_CHAIN + 1 || hc_handle_size(handle) > client_buffer_size(client))
+        return oracle_fail(attempt, "a foreign value (too large)");
+    if (count > 1)
+        board_count(client->board, client->lane, TALLY_chains);
+    if (count <= 1 || client_one_in(client, 2))
+        return oracle_hit(attempt, hc_handle_data(handle), hc_handle_size(handle));
+
+    size_t size = 0;
+    for (int i = 0; i < count && size + pieces[i].iov_len <= hc_handle_size(handle);
+         size += pieces[i++].iov_len)
+        memcpy((char *)client->buffer + size, pieces[i].iov_base, pieces[i].iov_len);
+    return oracle_hit(attempt, client->buffer, size);
+}
+
+static int judge_attributes(const struct attempt *attempt, const hc_handle *handle)
+{
+    uint32_t tag = hc_handle_tag(handle);
+    uint32_t ttl = hc_handle_ttl(handle);
+    if (tag && (tag & ~TAG_NEVER_TO_FLASH) != tag_of(attempt->key))
+        return oracle_fail(attempt, "a foreign tag");
+    if ((tag & TAG_NEVER_TO_FLASH) && hc_handle_tier(handle) != HC_TIER_DRAM)
+        return oracle_fail(attempt, "a value that was never to go to flash came from there");
+    if (ttl > TTL_SECONDS + 1 && oracle_expects_ttl(attempt))
+        return oracle_fail(attempt, "a value has lost its TTL");
+    return 0;
+}
+
 int client_judge_lookup(struct client *client, struct attempt *attempt, int result, hc_handle *handle)
 {
     if (result < 0)
         return oracle_missed(attempt, result);
-    if (hc_handle_tier(handle) == HC_TIER_FLASH)
-        board_count(client->board, client->lane, TALLY_flash_hits);
-    return oracle_hit(attempt, hc_handle_data(handle), hc_handle_size(handle));
+    client_count_tier(client, handle);
+    int error = judge_bytes(client, attempt, handle);
+    return error ? error : judge_attributes(attempt, handle);
+}
+
+int client_find(struct client *client, struct attempt *attempt, hc_handle **out)
+{
+    *out = NULL;
+    int result = hc_find(client->cache, attempt->name.text, attempt->name.size, out);
+    return client_judge_lookup(client, attempt, result, *out);
 }
 
 /* In one pass: each entry displaces the choice so far with its share of the weight so far. */
@@ -83,7 +153,7 @@ static int attach(struct client *client)
 int client_run(struct board *board, unsigned lane, uint64_t serial)
 {
     struct client client = {board, lane, .random = random_seeded(board->seed, serial)};
-    client.buffer = malloc(board->largest_value);
+    client.buffer = malloc(client_buffer_size(&client));
     int error = client.buffer ? attach(&client) : complain(-ENOMEM, "out of memory");
     board->lanes[lane].attached = !error;
     while (!error && !board->witness)

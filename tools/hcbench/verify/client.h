@@ -16,6 +16,7 @@ struct client {
     struct board *board;
     unsigned lane;
     hc_client *cache;
+    hc_queue *queue; /* opened at first use */
     int election_pool;
     struct random random;
     void *buffer; /* holds any value */
@@ -33,6 +34,11 @@ extern const struct operation read_operations[];
 extern const struct operation write_operations[];
 extern const struct operation handle_operations[];
 extern const struct operation election_operations[];
+extern const struct operation conditional_operations[];
+extern const struct operation counter_operations[];
+extern const struct operation link_operations[];
+extern const struct operation load_operations[];
+extern const struct operation ttl_operations[];
 
 /* `serial` tells the processes of one run apart. Returns only on a violation, or having complained. */
 int client_run(struct board *board, unsigned lane, uint64_t serial);
@@ -44,6 +50,29 @@ static inline bool client_one_in(struct client *client, unsigned count)
 
 /* Chooses a key and begins an attempt on it. */
 void client_begin(struct client *client, const char *call, struct attempt *out);
+
+/* The same for a write, whose value it puts in the buffer. Returns its size. Some values are chains. */
+size_t client_begin_write(struct client *client, const char *call, struct attempt *out);
+size_t client_compose(struct client *client, struct attempt *attempt);
+
+/* A few keys of a family are raced for, and the rest are left alone for long enough to reach flash. */
+uint32_t client_choose_index(struct client *client);
+
+static inline size_t client_buffer_size(const struct client *client)
+{
+    return LONGEST_CHAIN * client->board->largest_value;
+}
+
+/* A tagged value has its key's tag, and this bit too if it was written with HC_NEVER_TO_FLASH. */
+#define TAG_NEVER_TO_FLASH 1U
+static inline uint32_t tag_of(uint32_t key)
+{
+    return (key + 1) << 1;
+}
+
+/* Looks the key up and judges the result. `*out` is NULL after a miss, else the caller's to release. */
+int client_find(struct client *client, struct attempt *attempt, hc_handle **out);
+void client_count_tier(struct client *client, const hc_handle *handle);
 
 /* Ends the attempt with what a lookup gave. The handle stays the caller's. */
 int client_judge_lookup(struct client *client, struct attempt *attempt, int result, hc_handle *handle);

@@ -70,7 +70,9 @@ int fault_reboot(struct trial *trial)
     daemon_lose_memory(trial->daemon);
     for (unsigned key = 0; key < ELECTION_KEYS; key++)
         board->elected_at[key] = 0;
+    board->increments_begun = board->increments_made = board->highest_sum = 0;
+    board->boot++;
     board->rebooting = false;
-    error = start_again(trial);
-    return error ? error : trial_prepare_cache(trial);
+    trial->attachments = 0;
+    return start_again(trial);
 }

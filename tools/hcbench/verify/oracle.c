@@ -7,13 +7,7 @@
 #include <stdio.h>
 
 #define CLOCK_SLACK (250 * MILLISECOND) /* a restart carries the cache's clock over by way of another */
-
-static void raise_to(_Atomic uint64_t *word, uint64_t value)
-{
-    uint64_t seen = *word;
-    while (seen < value && !atomic_compare_exchange_weak(word, &seen, value))
-        continue;
-}
+#define LONGEST_LIFE (TTL_SECONDS * SECOND + CLOCK_SLACK)
 
 static struct event event_of(const struct attempt *attempt, uint64_t ended_at, int result)
 {
@@ -74,10 +68,27 @@ void oracle_begin(struct board *board, unsigned lane, uint32_t key, const char *
     }
 }
 
+void oracle_note_floors(const struct attempt *attempt, uint64_t floors[MAX_LANES])
+{
+    for (unsigned i = 0; i < attempt->board->lane_count; i++)
+        floors[i] = attempt->record->lanes[i].floor;
+}
+
 void oracle_will_write(struct attempt *attempt)
 {
     attempt->version = version_of(attempt->lane, ++attempt->record->lanes[attempt->lane].begun);
     note_event(attempt, 0, 0);
+}
+
+void oracle_will_deny(struct attempt *attempt)
+{
+    oracle_will_write(attempt);
+    writer_of(attempt, attempt->version)->absence = version_number(attempt->version);
+}
+
+void oracle_end(const struct attempt *attempt, int result)
+{
+    note_event(attempt, clock_now(), result);
 }
 
 /* At some instant of the attempt the key held its version, or nothing if it has none. */
@@ -90,30 +101,59 @@ static void supersede_others(const struct attempt *attempt)
     }
 }
 
-static const char *fault_of_value(const struct attempt *attempt, const void *data, size_t size)
+/* By when the version has expired; UINT64_MAX if that is not known. */
+static uint64_t deadline_of(const struct attempt *attempt, uint64_t version)
 {
-    unsigned lane = version_lane(attempt->version);
-    uint64_t number = version_number(attempt->version);
-    if (lane >= attempt->board->lane_count || number == 0 || number > attempt->record->lanes[lane].begun)
-        return "a foreign value";
+    uint64_t deadline = UINT64_MAX;
+    for (unsigned i = 0; i < attempt->board->lane_count; i++) {
+        const struct progress *lane = &attempt->record->lanes[i];
+        if (lane->retiming)
+            return UINT64_MAX;
+        if (lane->expiring == version)
+            deadline = lane->deadline;
+    }
+    /* Read after `retiming`, as oracle_retimed() stores them before it. */
+    uint64_t grace = attempt->record->grace;
+    if (version_number(version) <= writer_of(attempt, version)->spared)
+        return UINT64_MAX;
+    return deadline > grace ? deadline : grace;
+}
 
-    const struct progress *writer = &attempt->record->lanes[lane];
-    if (!value_is_intact(attempt->board, attempt->key, attempt->version, data, size))
-        return "a torn value";
-    if (number <= attempt->superseded[lane])
+bool oracle_expects_ttl(const struct attempt *attempt)
+{
+    return deadline_of(attempt, attempt->version) < attempt->began_at + LONGEST_LIFE;
+}
+
+static bool was_begun(const struct attempt *attempt, uint64_t version)
+{
+    return version_lane(version) < attempt->board->lane_count && version_number(version) > 0 &&
+           version_number(version) <= writer_of(attempt, version)->begun;
+}
+
+const char *oracle_fault_of(const struct attempt *attempt, uint64_t version)
+{
+    if (!was_begun(attempt, version))
+        return "a foreign value";
+    if (version_number(version) <= attempt->superseded[version_lane(version)])
         return "a stale value";
-    if (number == writer->refused)
+    if (version_number(version) == writer_of(attempt, version)->refused)
         return "the value of a write that failed";
-    if (number == writer->expiring && attempt->began_at > writer->deadline)
-        return "an expired value";
-    return NULL;
+    return attempt->began_at > deadline_of(attempt, version) ? "an expired value" : NULL;
 }
 
 int oracle_hit(struct attempt *attempt, const void *data, size_t size)
 {
     attempt->version = size >= SMALLEST_VALUE ? value_version(attempt->key, data) : 0;
-    note_event(attempt, clock_now(), 0);
-    const char *fault = fault_of_value(attempt, data, size);
+    if (was_begun(attempt, attempt->version) && !value_is_intact(attempt->key, attempt->version, data, size))
+        return oracle_fail(attempt, "a torn value");
+    return oracle_saw(attempt, attempt->version);
+}
+
+int oracle_saw(struct attempt *attempt, uint64_t version)
+{
+    attempt->version = version;
+    oracle_end(attempt, 0);
+    const char *fault = oracle_fault_of(attempt, version);
     if (fault)
         return oracle_fail(attempt, fault);
 
@@ -134,12 +174,29 @@ int oracle_missed(struct attempt *attempt, int error)
     return error == -ENOENT ? 0 : oracle_fail(attempt, "an unexpected error");
 }
 
-static bool may_have_held_a_value(const struct attempt *attempt)
+int oracle_saw_absence(struct attempt *attempt)
 {
+    oracle_end(attempt, -ENODATA);
+    board_count(attempt->board, attempt->lane, TALLY_absences);
     for (unsigned i = 0; i < attempt->board->lane_count; i++)
-        if (attempt->record->lanes[i].begun - (i == attempt->lane) > attempt->superseded[i])
-            return true;
-    /* As in oracle_hit(). */
+        if (attempt->record->lanes[i].absence > attempt->superseded[i])
+            return 0;
+    return oracle_fail(attempt, "a stale value (a record of absence)");
+}
+
+/* Any value, that is, but the attempt's own and `excepted`. */
+static bool may_have_held_a_value(const struct attempt *attempt, uint64_t excepted)
+{
+    for (unsigned i = 0; i < attempt->board->lane_count; i++) {
+        const struct progress *lane = &attempt->record->lanes[i];
+        for (uint64_t number = lane->begun; number > attempt->superseded[i]; number--) {
+            uint64_t version = version_of(i, number);
+            if (version != attempt->version && version != excepted && number != lane->absence &&
+                number != lane->refused)
+                return true;
+        }
+    }
+    /* As in oracle_saw(). */
     return attempt->board->rebooting;
 }
 
@@ -156,7 +213,7 @@ static int judge_failed_write(const struct attempt *attempt, int error)
     if (error == -ENOMEM)
         return 0;
     board_count(attempt->board, attempt->lane, TALLY_refused_inserts);
-    return may_have_held_a_value(attempt) ? 0 : oracle_fail(attempt, "an insert refused after a removal");
+    return may_have_held_a_value(attempt, 0) ? 0 : oracle_fail(attempt, "an insert refused after a removal");
 }
 
 int oracle_wrote(struct attempt *attempt, int result, bool has_ttl)
@@ -170,8 +227,8 @@ int oracle_wrote(struct attempt *attempt, int result, bool has_ttl)
 
     supersede_others(attempt);
     if (has_ttl) {
-        own->deadline = now + TTL_SECONDS * SECOND + CLOCK_SLACK;
-        own->expiring = version_number(attempt->version);
+        own->deadline = now + LONGEST_LIFE;
+        own->expiring = attempt->version;
     }
     board_count(attempt->board, attempt->lane, TALLY_writes);
     return 0;
@@ -186,4 +243,80 @@ int oracle_removed(struct attempt *attempt, int result)
         return oracle_fail(attempt, "an unexpected error");
     board_count(attempt->board, attempt->lane, result == 0 ? TALLY_removals : TALLY_timeouts);
     return 0;
+}
+
+void oracle_offered(struct attempt *attempt, bool may_have_landed)
+{
+    struct progress *own = &attempt->record->lanes[attempt->lane];
+    raise_to(&own->settled, version_number(attempt->version));
+    if (!may_have_landed && attempt->version)
+        own->refused = version_number(attempt->version);
+}
+
+static const char *fault_of_swap(const struct attempt *attempt, uint64_t expected)
+{
+    if (!expected)
+        return may_have_held_a_value(attempt, 0) ? NULL : "a stale value (replaced after its removal)";
+    if (oracle_fault_of(attempt, expected))
+        return "a stale value (named by a conditional write that succeeded)";
+    if (atomic_exchange(&writer_of(attempt, expected)->consumed, version_number(expected)) ==
+        version_number(expected))
+        return "two conditional writes succeeded over one value";
+    return NULL;
+}
+
+int oracle_swapped(struct attempt *attempt, uint64_t expected, int result)
+{
+    if (result == -ENOENT || (result == -ECANCELED && expected)) {
+        oracle_end(attempt, result);
+        oracle_offered(attempt, false);
+        board_count(attempt->board, attempt->lane, TALLY_refused_swaps);
+        if (result == -ENOENT || may_have_held_a_value(attempt, expected))
+            return 0;
+        return oracle_fail(attempt, "a conditional write refused although nothing had changed");
+    }
+    const char *fault = result == 0 ? fault_of_swap(attempt, expected) : NULL;
+    if (fault)
+        return oracle_fail(attempt, fault);
+    if (result == 0)
+        board_count(attempt->board, attempt->lane, TALLY_swaps);
+    return attempt->version ? oracle_wrote(attempt, result, false) : oracle_removed(attempt, result);
+}
+
+static void spare_values(const struct attempt *attempt)
+{
+    for (unsigned i = 0; i < attempt->board->lane_count; i++)
+        raise_to(&attempt->record->lanes[i].spared, attempt->record->lanes[i].begun);
+}
+
+void oracle_will_retime(struct attempt *attempt)
+{
+    /* If it is set, the lane's last process was killed before it could say what it had done. */
+    if (atomic_exchange(&attempt->record->lanes[attempt->lane].retiming, true))
+        spare_values(attempt);
+}
+
+int oracle_retimed(struct attempt *attempt, enum ttl_change change, uint64_t earlier, int result)
+{
+    struct progress *own = &attempt->record->lanes[attempt->lane];
+    uint64_t deadline = clock_now() + LONGEST_LIFE;
+    oracle_end(attempt, result);
+    if (result == 0 || result == -ETIMEDOUT) {
+        if (change == TTL_PROLONGED)
+            spare_values(attempt);
+        else
+            raise_to(&attempt->record->grace, deadline);
+    }
+    own->retiming = false;
+    if (result == -ENOENT || result == -ENOMEM || result == -ETIMEDOUT)
+        return 0;
+    if (result < 0)
+        return oracle_fail(attempt, "an unexpected error");
+    board_count(attempt->board, attempt->lane, TALLY_ttl_changes);
+    /* Either that value got the TTL, or it had gone for good. */
+    if (change == TTL_RENEWED && earlier) {
+        own->deadline = deadline;
+        own->expiring = earlier;
+    }
+    return may_have_held_a_value(attempt, 0) ? 0 : oracle_fail(attempt, "a stale value (given a new TTL)");
 }

@@ -10,6 +10,7 @@ struct trial {
     struct daemon *daemon;
     struct crew crew;
     struct random random;
+    size_t round;         /* in the schedule of faults, which runs on from one profile to the next */
     uint64_t attachments; /* the daemon's count at the last audit */
 };
 
@@ -22,7 +23,7 @@ int fault_upgrade(struct trial *trial);
 int fault_reboot(struct trial *trial);
 
 /* audit.c */
-int trial_prepare_cache(struct trial *trial); /* after a start without shared memory */
+int trial_learn_largest_value(struct board *board);
 int trial_audit(struct trial *trial);
 int trial_audit_leaks(struct trial *trial); /* once the clients are gone */
 

@@ -34,9 +34,14 @@ size_t value_size(const struct board *board, uint32_t key, uint64_t version)
     return SMALLEST_VALUE + random_next(&random) % ((limit >> random_next(&random) % bits) + 1);
 }
 
+static uint64_t first_word(uint32_t key, uint64_t version, size_t size)
+{
+    return ((uint64_t)size << VERSION_BITS | version) ^ key_mask(key);
+}
+
 void value_compose(uint32_t key, uint64_t version, void *data, size_t size)
 {
-    uint64_t word = version ^ key_mask(key);
+    uint64_t word = first_word(key, version, size);
     uint64_t step = random_mix(word) | 1;
     size_t at = 0;
     for (; at + WORD <= size; at += WORD, word += step)
@@ -48,14 +53,14 @@ uint64_t value_version(uint32_t key, const void *data)
 {
     uint64_t word;
     memcpy(&word, data, WORD);
-    return word ^ key_mask(key);
+    return (word ^ key_mask(key)) & ((UINT64_C(1) << VERSION_BITS) - 1);
 }
 
-bool value_is_intact(const struct board *board, uint32_t key, uint64_t version, const void *data, size_t size)
+bool value_is_intact(uint32_t key, uint64_t version, const void *data, size_t size)
 {
-    if (size != value_size(board, key, version))
+    if (size < SMALLEST_VALUE)
         return false;
-    uint64_t word = version ^ key_mask(key);
+    uint64_t word = first_word(key, version, size);
     uint64_t step = random_mix(word) | 1;
     size_t at = 0;
     for (; at + WORD <= size; at += WORD, word += step)

@@ -1,4 +1,4 @@
-/* Keys and values. A value names the write that made it, and its size and every byte follow from that. */
+/* Keys and values. A value names the write that made it, and its size, and every byte follows from those. */
 #ifndef HCBENCH_VERIFY_VALUES_H
 #define HCBENCH_VERIFY_VALUES_H
 
@@ -6,6 +6,8 @@
 #include "tools/hcbench/verify/board.h"
 
 #define SMALLEST_VALUE sizeof(uint64_t)
+#define VERSION_BITS 38
+#define LONGEST_CHAIN 4 /* in multiples of the largest value in one piece */
 
 /* A version is a lane and the number of its write to the key. 0 is none. */
 static inline uint64_t version_of(unsigned lane, uint64_t number)
@@ -30,13 +32,13 @@ struct key_name {
 
 void key_name(uint32_t key, struct key_name *out);
 
+/* A size for a value in one piece. */
 size_t value_size(const struct board *board, uint32_t key, uint64_t version);
 void value_compose(uint32_t key, uint64_t version, void *data, size_t size);
 
 /* What a value of at least SMALLEST_VALUE bytes claims to be. Another key's gives a wild number. */
 uint64_t value_version(uint32_t key, const void *data);
 
-bool value_is_intact(const struct board *board, uint32_t key, uint64_t version, const void *data,
-                     size_t size);
+bool value_is_intact(uint32_t key, uint64_t version, const void *data, size_t size);
 
 #endif

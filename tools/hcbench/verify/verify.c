@@ -1,24 +1,28 @@
-/* hcbench verify: its options, the supervisor's loop and the report. oracle.h says what counts as wrong. */
+/* hcbench verify: its options and the supervisor's loop. oracle.h says what counts as wrong. */
 #include "tools/hcbench/commands/commands.h"
 #include "tools/hcbench/harness/clock.h"
 #include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/output.h"
+#include "tools/hcbench/verify/profiles.h"
+#include "tools/hcbench/verify/report.h"
 #include "tools/hcbench/verify/trial.h"
 
-#include <inttypes.h>
+#include <errno.h>
 #include <stdio.h>
 #include <string.h>
 
 #define MIB (UINT64_C(1) << 20)
-#define LONGEST_CALM (300 * MILLISECOND)
+#define LONGEST_OVERTIME 20 /* times the duration, for a run that has yet to check something */
 #define LOG_LINES_SHOWN 10
 #define LOG_LINE_SIZE 256
 
 struct settings {
-    uint64_t seed, duration, clients, keys, client_kills, daemon_kills;
+    uint64_t seed, duration, clients, keys, client_kills, daemon_kills, calm;
+    const char *profile;
     struct text_list without;
     struct daemon_options daemon;
     unsigned omitted; /* a bit for each fault */
+    size_t first_profile, profile_count;
     bool json;
 };
 
@@ -35,6 +39,10 @@ static const struct option_spec specs[] = {
     {"--keys", "N", "keys that they share (default: 4000)", FIELD(keys), OPTION_COUNT, 1, 1e7},
     {"--seed", "N", "fixes the choices, though not their timing (default: 1)", FIELD(seed), OPTION_COUNT, 0,
      1e15},
+    {"--profile", "NAME", "the daemon's configuration, or all in turn (default: chosen by the seed)",
+     FIELD(profile), OPTION_TEXT, 0, 0},
+    {"--calm", "TIME", "the longest between two faults of the daemon (default: 300ms)", FIELD(calm),
+     OPTION_DURATION, 0, 3600},
     {"--without", "FAULT", "leave out client-kill, client-stop, daemon-kill, restart, upgrade or reboot",
      FIELD(without), OPTION_LIST, 0, 0},
     {0},
@@ -62,19 +70,6 @@ static int (*const daemon_faults[FAULT_COUNT])(struct trial *) = {[DAEMON_KILL] 
 static const enum fault schedule[] = {DAEMON_KILL, UPGRADE,     DAEMON_KILL, RESTART,
                                       DAEMON_KILL, DAEMON_KILL, REBOOT,      DAEMON_KILL};
 
-static const struct {
-    const char *name, *label;
-} tallies[] = {
-#define X(name, label) {#name, label},
-    TALLIES(X)
-#undef X
-};
-
-/* A run without one of these has proved nothing about it. */
-static const enum tally required[] = {TALLY_hits,        TALLY_flash_hits, TALLY_writes,
-                                      TALLY_removals,    TALLY_elections,  TALLY_refused_inserts,
-                                      TALLY_handles_held};
-
 static bool includes(const struct settings *settings, enum fault fault)
 {
     return !(settings->omitted & 1U << fault);
@@ -88,6 +83,20 @@ static unsigned fault_by_name(const char *name)
     usage_error_unknown("fault", name, fault_names, FAULT_COUNT);
 }
 
+/* Each profile gets an equal share of the goals. */
+static void choose_profiles(struct settings *settings)
+{
+    bool all = settings->profile && strcmp(settings->profile, "all") == 0;
+    size_t count = all ? profile_count() : 1;
+    settings->profile_count = count;
+    settings->first_profile = settings->profile && !all
+                                  ? profile_by_name(settings->profile)
+                                  : (settings->seed + profile_count() - 1) % profile_count();
+    settings->duration /= count;
+    settings->client_kills = (settings->client_kills + count - 1) / count;
+    settings->daemon_kills = (settings->daemon_kills + count - 1) / count;
+}
+
 static void parse(int argc, char **argv, struct settings *settings)
 {
     struct option_group groups[] = {{"Run", specs, settings, NULL},
@@ -97,7 +106,7 @@ static void parse(int argc, char **argv, struct settings *settings)
         .usage = "verify [OPTION]...",
         .description =
             "Checks every value that racing clients read, while it kills and stops them and kills,\n"
-            "restarts and upgrades a private daemon (by default of 8M, with 32M of flash).",
+            "restarts and upgrades a private daemon (by default of 8M, with 16M of flash).",
         .groups = groups,
         .group_count = sizeof groups / sizeof *groups};
     options_parse(&line, argc, argv);
@@ -109,6 +118,7 @@ static void parse(int argc, char **argv, struct settings *settings)
         usage_error("--client-kills cannot be reached --without client-kill");
     if (settings->daemon_kills && !includes(settings, DAEMON_KILL))
         usage_error("--daemon-kills cannot be reached --without daemon-kill");
+    choose_profiles(settings);
 }
 
 static bool is_finished(const struct settings *settings, const struct board *board)
@@ -118,21 +128,22 @@ static bool is_finished(const struct settings *settings, const struct board *boa
     progress_show("%.0f s: %s hits checked, %s clients and %s daemons killed",
                   clock_seconds_since(board->started_at), show_count(board_total(board, TALLY_hits)).text,
                   show_count(client_kills).text, show_count(daemon_kills).text);
-    return clock_now() - board->started_at >= settings->duration && client_kills >= settings->client_kills &&
-           daemon_kills >= settings->daemon_kills;
+    uint64_t elapsed = clock_now() - board->started_at;
+    return elapsed >= settings->duration * (missing_coverage(board) ? LONGEST_OVERTIME : 1) &&
+           client_kills >= settings->client_kills && daemon_kills >= settings->daemon_kills;
 }
 
 static int supervise(const struct settings *settings, struct trial *trial)
 {
-    for (size_t round = 0;; round++) {
-        int error = crew_work(&trial->crew, LONGEST_CALM);
+    for (;; trial->round++) {
+        int error = crew_work(&trial->crew, settings->calm);
         if (!error)
             error = trial_audit(trial);
         if (error || is_finished(settings, trial->board))
             return error;
         /* The audit has made the daemon catch up, and a fault should find it behind. */
-        error = crew_work(&trial->crew, LONGEST_CALM / 8);
-        enum fault fault = schedule[round % (sizeof schedule / sizeof *schedule)];
+        error = crew_work(&trial->crew, settings->calm / 8);
+        enum fault fault = schedule[trial->round % (sizeof schedule / sizeof *schedule)];
         if (!error && includes(settings, fault))
             error = daemon_faults[fault](trial);
         if (error)
@@ -157,95 +168,83 @@ static void show_log_tail(const char *path)
     }
 }
 
-static int run_trial(const struct settings *settings, struct board *board, struct daemon *daemon)
+static int run_trial(const struct settings *settings, struct trial *trial)
 {
-    struct trial trial = {board, daemon, .random = random_seeded(~settings->seed, 0)};
-    trial.crew =
-        (struct crew){board, random_seeded(~settings->seed, 1), .kills = includes(settings, CLIENT_KILL),
-                      .stops = includes(settings, CLIENT_STOP)};
-    board->socket_path = daemon_socket(daemon);
+    struct board *board = trial->board;
+    trial->crew =
+        (struct crew){board, random_seeded(random_next(&trial->random), 1),
+                      .kills = includes(settings, CLIENT_KILL), .stops = includes(settings, CLIENT_STOP)};
+    trial->attachments = 0;
+    board->socket_path = daemon_socket(trial->daemon);
     board->seed = settings->seed;
     board->started_at = clock_now();
 
-    int error = trial_prepare_cache(&trial);
+    int error = trial_learn_largest_value(board);
     if (error)
         return error;
-    error = supervise(settings, &trial);
-    crew_dismiss(&trial.crew);
+    error = supervise(settings, trial);
+    crew_dismiss(&trial->crew);
     if (!error)
-        error = trial_audit_leaks(&trial);
+        error = trial_audit_leaks(trial);
     /* Short of an interruption or a host that has run out of something, the failure is the daemon's. */
     if (error && !process_interrupted() && error != -EAGAIN && error != -ENOMEM && error != -EMFILE)
         board_fail(board, SUPERVISOR, "the daemon stopped serving");
     if (error || board_violation(board))
-        show_log_tail(daemon_log_path(daemon));
+        show_log_tail(daemon_log_path(trial->daemon));
     return error;
 }
 
-static void require_coverage(struct board *board)
+/* A violation is left on the board, and is not an error. */
+static int try_daemon(const struct settings *settings, const struct daemon_options *options,
+                      struct trial *trial)
 {
-    for (size_t i = 0; i < sizeof required / sizeof *required; i++)
-        if (board_total(board, required[i]) == 0)
-            board_fail(board, SUPERVISOR,
-                       "too little was checked: %s is 0. Run for longer, or with more keys "
-                       "than the memory holds.",
-                       tallies[required[i]].name);
-}
-
-static int report_json(const struct board *board, double seconds)
-{
-    const char *violation = board_violation(board);
-    json_t *report = json_pack("{sb ss? sI sf si si}", "passed", !violation, "violation", violation, "seed",
-                               (json_int_t)board->seed, "seconds", seconds, "clients", (int)board->lane_count,
-                               "keys", (int)board->key_count);
-    for (enum tally tally = 0; tally < TALLY_COUNT; tally++)
-        json_object_set_new(report, tallies[tally].name, json_integer((json_int_t)board_total(board, tally)));
-    return output_json("verify", report);
-}
-
-static int report(const struct settings *settings, const struct board *board)
-{
-    const char *violation = board_violation(board);
-    double seconds = clock_seconds_since(board->started_at);
-    progress_clear();
-    if (violation)
-        complain(0, "%s", violation);
-    if (settings->json)
-        return report_json(board, seconds);
-    for (enum tally tally = 0; tally < TALLY_COUNT; tally++)
-        printf("%-32s%14s\n", tallies[tally].label, show_count(board_total(board, tally)).text);
-    printf("\n%s after %.1f s, with seed %" PRIu64 "\n", violation ? "FAILED" : "Passed", seconds,
-           board->seed);
+    int error = daemon_start(options, &trial->daemon);
+    if (error)
+        return error;
+    error = run_trial(settings, trial);
+    int stop_error = daemon_stop(trial->daemon);
+    if (!board_violation(trial->board) && (error || stop_error))
+        return error ? error : stop_error;
+    const char *missing = missing_coverage(trial->board);
+    if (missing)
+        board_fail(
+            trial->board, SUPERVISOR,
+            "too little was checked: %s is 0. Run for longer, or with more keys than the memory holds.",
+            missing);
     return 0;
 }
 
-static int verify(const struct settings *settings, struct board *board)
+static int try_profile(const struct settings *settings, size_t index, struct trial *trial,
+                       struct report *report)
 {
-    struct daemon *daemon;
-    int error = daemon_start(&settings->daemon, &daemon);
+    struct profile profile;
+    int error = profile_prepare(index, settings->seed, &settings->daemon, &profile);
+    if (!error)
+        error = board_create((uint32_t)settings->keys, (uint32_t)settings->clients, &trial->board);
     if (error)
         return error;
-    error = run_trial(settings, board, daemon);
-    int stop_error = daemon_stop(daemon);
-    if (!board_violation(board) && (error || stop_error))
-        return error ? error : stop_error;
-    require_coverage(board);
-    return report(settings, board);
+    error = try_daemon(settings, &profile.options, trial);
+    if (!error)
+        report_add(report, &profile, trial->board);
+    board_destroy(trial->board);
+    return error;
 }
 
 enum status command_verify(int argc, char **argv)
 {
     struct settings settings = {.seed = 1,
                                 .duration = 10 * SECOND,
+                                .calm = 300 * MILLISECOND,
                                 .clients = 6,
                                 .keys = 4000,
-                                .daemon = {.memory = 8 * MIB, .flash_size = 32 * MIB}};
-    struct board *board = NULL;
+                                .daemon = {.memory = 8 * MIB, .flash_size = 16 * MIB}};
     parse(argc, argv, &settings);
-    int error = board_create((uint32_t)settings.keys, (uint32_t)settings.clients, &board);
+    struct trial trial = {.random = random_seeded(~settings.seed, 0)};
+    struct report report = {settings.seed, settings.clients, settings.keys, .started_at = clock_now()};
+    int error = 0;
+    for (size_t i = 0; !error && !*report.violation && i < settings.profile_count; i++)
+        error = try_profile(&settings, (settings.first_profile + i) % profile_count(), &trial, &report);
     if (!error)
-        error = verify(&settings, board);
-    enum status status = status_of(error, !error && board_violation(board));
-    board_destroy(board);
-    return status;
+        error = report_print(&report, settings.json);
+    return status_of(error, !error && *report.violation);
 }

@@ -6,7 +6,7 @@ static int check_bytes(struct client *client, const struct held_handle *held)
     if (!held->handle)
         return 0;
     board_count(client->board, client->lane, TALLY_handles_held);
-    if (value_is_intact(client->board, held->origin.key, held->origin.version, hc_handle_data(held->handle),
+    if (value_is_intact(held->origin.key, held->origin.version, hc_handle_data(held->handle),
                         hc_handle_size(held->handle)))
         return 0;
     return oracle_fail(&held->origin, "a held handle's bytes changed");
@@ -22,10 +22,8 @@ static int exchange(struct client *client)
     if (error)
         return error;
     hc_handle_release(held->handle);
-    held->handle = NULL;
     client_begin(client, "hc_find, held", &held->origin);
-    int result = hc_find(client->cache, held->origin.name.text, held->origin.name.size, &held->handle);
-    return client_judge_lookup(client, &held->origin, result, held->handle);
+    return client_find(client, &held->origin, &held->handle);
 }
 
 static int inspect(struct client *client)

@@ -2,16 +2,17 @@
 #include "tools/hcbench/verify/client.h"
 
 #include <errno.h>
+#include <poll.h>
 
 #define BATCH 6
+#define COMPLETION_PATIENCE_MS 120000
 
 static int find(struct client *client)
 {
     struct attempt attempt;
-    hc_handle *handle = NULL;
+    hc_handle *handle;
     client_begin(client, "hc_find", &attempt);
-    int result = hc_find(client->cache, attempt.name.text, attempt.name.size, &handle);
-    int error = client_judge_lookup(client, &attempt, result, handle);
+    int error = client_find(client, &attempt, &handle);
     hc_handle_release(handle);
     return error;
 }
@@ -21,7 +22,7 @@ static int get(struct client *client)
     struct attempt attempt;
     client_begin(client, "hc_get", &attempt);
     ssize_t size = hc_get(client->cache, attempt.name.text, attempt.name.size, client->buffer,
-                          client->board->largest_value);
+                          client_buffer_size(client));
     return size < 0 ? oracle_missed(&attempt, (int)size) : oracle_hit(&attempt, client->buffer, (size_t)size);
 }
 
@@ -44,4 +45,101 @@ static int find_many(struct client *client)
     return error;
 }
 
-const struct operation read_operations[] = {{find, 25}, {get, 10}, {find_many, 4}, {0}};
+static const struct {
+    const char *call, *asynchronous_call;
+    unsigned flags;
+} manners[] = {
+    {"hc_find_with", "hc_find_async", 0},
+    {"hc_find_with, peek", "hc_find_async, peek", HC_PEEK},
+    {"hc_find_with, DRAM", "hc_find_async, DRAM", HC_DRAM_ONLY},
+};
+
+#define MANNER_COUNT (sizeof manners / sizeof *manners)
+
+/* For the calls that take flags and know of absence. Releases the handle. */
+static int judge_and_release(struct client *client, struct attempt *attempt, unsigned flags, int result,
+                             hc_handle *handle)
+{
+    int error = result == -ENODATA ? oracle_saw_absence(attempt)
+                                   : client_judge_lookup(client, attempt, result, handle);
+    if (!error && result == 0 && (flags & HC_DRAM_ONLY) && hc_handle_tier(handle) != HC_TIER_DRAM)
+        error = oracle_fail(attempt, "a DRAM-only lookup went to flash");
+    hc_handle_release(handle);
+    return error;
+}
+
+static int find_with(struct client *client)
+{
+    struct attempt attempt;
+    hc_handle *handle = NULL;
+    size_t manner = random_next(&client->random) % MANNER_COUNT;
+    client_begin(client, manners[manner].call, &attempt);
+    int result =
+        hc_find_with(client->cache, attempt.name.text, attempt.name.size, manners[manner].flags, &handle);
+    return judge_and_release(client, &attempt, manners[manner].flags, result, handle);
+}
+
+static int await_completions(struct client *client, unsigned awaited)
+{
+    struct pollfd descriptor = {hc_queue_descriptor(client->queue), POLLIN, 0};
+    hc_completion done;
+    for (;;) {
+        int count = hc_queue_poll(client->queue, &done, 1);
+        if (count < 0 || (count > 0 && awaited-- == 0))
+            return board_fail(client->board, client->lane, "hc_queue_poll gave %d unexpectedly", count);
+        if (count == 0 && awaited == 0)
+            return 0;
+        if (count == 0 && poll(&descriptor, 1, COMPLETION_PATIENCE_MS) == 0)
+            return board_fail(client->board, client->lane, "an asynchronous lookup never completed");
+        if (count == 0)
+            continue;
+        board_count(client->board, client->lane, TALLY_completions);
+        int error = judge_and_release(client, done.context, 0, done.result, done.handle);
+        if (error)
+            return error;
+    }
+}
+
+static int find_async(struct client *client)
+{
+    struct attempt attempts[BATCH];
+    unsigned awaited = 0;
+    int error = client->queue ? 0 : hc_queue_open(client->cache, &client->queue);
+    if (error)
+        return board_fail(client->board, client->lane, "cannot open a queue: %s", hc_strerror(error));
+    for (struct attempt *attempt = attempts; !error && attempt < attempts + BATCH; attempt++) {
+        hc_handle *handle = NULL;
+        size_t manner = random_next(&client->random) % MANNER_COUNT;
+        client_begin(client, manners[manner].asynchronous_call, attempt);
+        int result = hc_find_async(client->queue, attempt->name.text, attempt->name.size,
+                                   manners[manner].flags, attempt, &handle);
+        if (result == -EINPROGRESS && !(manners[manner].flags & HC_DRAM_ONLY))
+            awaited++;
+        else
+            error = judge_and_release(client, attempt, manners[manner].flags, result, handle);
+    }
+    return error ? error : await_completions(client, awaited);
+}
+
+/* A denial is wrong if a value that was written before it is found after it. */
+static int could_exist(struct client *client)
+{
+    struct attempt test;
+    struct attempt lookup;
+    hc_handle *handle;
+    client_begin(client, "hc_could_exist", &test);
+    int result = hc_could_exist(client->cache, test.name.text, test.name.size);
+    oracle_end(&test, result > 0 ? 0 : -ENOENT);
+    if (result != 0)
+        return result > 0 ? 0 : oracle_fail(&test, "an unexpected error");
+
+    oracle_begin(client->board, client->lane, test.key, "hc_find", &lookup);
+    int error = client_find(client, &lookup, &handle);
+    if (!error && handle && version_number(lookup.version) <= test.settled[version_lane(lookup.version)])
+        error = oracle_fail(&lookup, "hc_could_exist denied a value that was there");
+    hc_handle_release(handle);
+    return error;
+}
+
+const struct operation read_operations[] = {
+    {find, 25}, {get, 10}, {find_many, 4}, {find_with, 9}, {find_async, 2}, {could_exist, 4}, {0}};

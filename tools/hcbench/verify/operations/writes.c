@@ -6,23 +6,40 @@ static uint32_t choose_ttl(struct client *client)
     return client_one_in(client, 8) ? TTL_SECONDS : 0;
 }
 
-/* Returns the size of the value to write. */
-static size_t begin_write(struct client *client, const char *call, struct attempt *out)
-{
-    client_begin(client, call, out);
-    oracle_will_write(out);
-    return value_size(client->board, out->key, out->version);
-}
-
 static int set(struct client *client)
 {
     struct attempt attempt;
     uint32_t ttl = choose_ttl(client);
-    size_t size = begin_write(client, "hc_set", &attempt);
-    value_compose(attempt.key, attempt.version, client->buffer, size);
+    size_t size = client_begin_write(client, "hc_set", &attempt);
     int result = hc_set(client->cache, HC_DEFAULT_POOL, attempt.name.text, attempt.name.size, client->buffer,
                         size, ttl);
     return oracle_wrote(&attempt, result, ttl != 0);
+}
+
+static int set_with(struct client *client)
+{
+    struct attempt attempt;
+    bool if_absent = client_one_in(client, 3);
+    size_t size = client_begin_write(client, if_absent ? "hc_set_with, absent" : "hc_set_with", &attempt);
+    hc_write_options options = {sizeof options, .ttl_seconds = choose_ttl(client),
+                                .flags = if_absent ? HC_IF_ABSENT : 0, .tag = tag_of(attempt.key)};
+    if (client_one_in(client, 2)) {
+        options.flags |= HC_NEVER_TO_FLASH;
+        options.tag |= TAG_NEVER_TO_FLASH;
+    }
+    int result = hc_set_with(client->cache, attempt.name.text, attempt.name.size, client->buffer, size,
+                             &options, NULL);
+    return oracle_wrote(&attempt, result, options.ttl_seconds != 0);
+}
+
+static int set_absent(struct client *client)
+{
+    struct attempt attempt;
+    client_begin(client, "hc_set_absent", &attempt);
+    oracle_will_deny(&attempt);
+    int result = hc_set_absent(client->cache, HC_DEFAULT_POOL, attempt.name.text, attempt.name.size,
+                               choose_ttl(client));
+    return oracle_wrote(&attempt, result, false);
 }
 
 static int write_in_place(struct client *client, const char *call, int (*publish)(hc_client *, hc_handle *))
@@ -30,7 +47,9 @@ static int write_in_place(struct client *client, const char *call, int (*publish
     struct attempt attempt;
     hc_handle *handle = NULL;
     uint32_t ttl = choose_ttl(client);
-    size_t size = begin_write(client, call, &attempt);
+    client_begin(client, call, &attempt);
+    oracle_will_write(&attempt);
+    size_t size = value_size(client->board, attempt.key, attempt.version);
     int result =
         hc_allocate(client->cache, HC_DEFAULT_POOL, attempt.name.text, attempt.name.size, size, ttl, &handle);
     if (result == 0) {
@@ -59,4 +78,4 @@ static int remove_key(struct client *client)
 }
 
 const struct operation write_operations[] = {
-    {set, 15}, {insert, 8}, {insert_or_replace, 6}, {remove_key, 8}, {0}};
+    {set, 20}, {set_with, 6}, {set_absent, 2}, {insert, 8}, {insert_or_replace, 6}, {remove_key, 8}, {0}};
