@@ -1,1 +1,2 @@
-client_sources += files()
+client_sources += files('compact.c', 'groups.c')
+install_headers('../hcclient/compact.h', subdir: 'hcclient')

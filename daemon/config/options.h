@@ -90,6 +90,13 @@ struct options {
     uint64_t promote;
     char *new_items;
 
+    char *memcached_listen;
+    uint64_t memcached_connections;
+    uint64_t memcached_item_size;
+    uint64_t memcached_buffers;
+    char *memcached_pool;
+    char *metrics_listen;
+
     unsigned pool_count; /* besides the default one */
     struct pool_options pools[MAX_POOLS - 1];
 };

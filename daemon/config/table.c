@@ -135,6 +135,18 @@ const struct option_row daemon_option_table[] = {
      .help = "Whether a hit below DRAM brings its item back into DRAM"},
     {"new-items", OPTION_NAME, AT(new_items), "dram",
      .help = "The tier that new items go straight to: dram, flash, or the name of a [tier]"},
+
+    {"memcached-listen", OPTION_LIST, AT(memcached_listen), .heading = "Other protocols",
+     .help = "Serve memcached's text protocol on unix:PATH, PORT (loopback) or HOST:PORT"},
+    {"memcached-connections", OPTION_COUNT, AT(memcached_connections), "1024", 1, 65536,
+     .help = "How many such connections can be open at once"},
+    {"memcached-item-size", OPTION_SIZE, AT(memcached_item_size), "1M", KIB, 1024 * MIB,
+     .help = "The largest value that they can store"},
+    {"memcached-buffers", OPTION_SIZE, AT(memcached_buffers), "64M", MIB, 16384 * MIB,
+     .help = "Bounds what they all have buffered"},
+    {"memcached-pool", OPTION_NAME, AT(memcached_pool), "default", .help = "The pool that they write to"},
+    {"metrics-listen", OPTION_LIST, AT(metrics_listen),
+     .help = "Serve Prometheus metrics over HTTP on unix:PATH, PORT (loopback) or HOST:PORT"},
     {0},
 };
 
