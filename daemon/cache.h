@@ -33,14 +33,19 @@ struct cache {
     struct node_table nodes;
     struct policy_world world;
     struct registry registry;
-    struct pin_set pins; /* as of the last scan */
-    struct flash *flash; /* NULL without flash */
+    struct pin_set pins;               /* as of the last scan */
+    struct flash *flash;               /* NULL without flash */
+    struct memory_watch *memory_watch; /* NULL unless it is being served */
 
     uint64_t supplied_classes[CLASS_WORDS];
     TAILQ_HEAD(, demand) demands;
     struct release releases[MAX_RELEASES];
     unsigned release_count;
     LIST_HEAD(, purge) purges;
+    struct {
+        uint64_t purging, held;
+        int64_t retry_at;
+    } deletions; /* of pools, a bit for each: see dram/deletion.h */
 
     int64_t clock_offset; /* from this process's CLOCK_BOOTTIME to the cache's clock */
     uint32_t now;         /* the cache's clock */
