@@ -80,6 +80,26 @@ static int fetch_from_flash(const struct write *write, struct entry *spare)
     return result == 0 ? TRY_AGAIN : result;
 }
 
+/*
+ * For a write that needs a value and has no claim. The key may have left flash for the index between the two
+ * looks, so the index gets another.
+ */
+static int fetch_or_miss(const struct write *write, struct entry *spare)
+{
+    int result = fetch_from_flash(write, spare);
+
+    if (result != -ENOENT)
+        return result;
+    result = entry_pin(write->session, write->key, FOR_THIS_CALL, spare);
+    return result == 0 ? TRY_AGAIN : result;
+}
+
+/* Whether a lookup gives a loader something to return or to wait for. */
+static bool answers_a_load(uint8_t kind)
+{
+    return kind_has_value(kind) || kind_of(kind) == ITEM_ABSENT || kind_of(kind) == ITEM_LEASE;
+}
+
 /* Whether the write may take the place of the entry. */
 static int check_condition(const struct write *write, const struct entry *old)
 {
@@ -93,18 +113,34 @@ static int check_condition(const struct write *write, const struct entry *old)
     if (write->mode == IF_PRESENT)
         return present ? 0 : -ENOENT;
     if (write->mode == ADD_ONLY && kind_of(handle_item(write->handle)->kind) == ITEM_LEASE)
+        return live && answers_a_load(old->item->kind) ? -EEXIST : 0;
+    if (write->mode == ADD_ONLY && kind_of(handle_item(write->handle)->kind) == ITEM_COMPACT)
         return live ? -EEXIST : 0;
     return write->mode == HIDE || (write->mode == ADD_ONLY && present) ? -EEXIST : 0;
 }
 
-/* Read from the very item that the commit replaces, as a change of TTL keeps the version. */
-static void inherit_expiry(const struct write *write, const struct entry *old)
+/* A removed item has been reported by its remover. */
+static item_ref displaced_by_write(const struct entry *old)
 {
+    return old->view.word & SLOT_REMOVED ? 0 : slot_item(old->view.word);
+}
+
+/* Read from the very item that the commit replaces, as a change of TTL keeps the version. */
+static __attribute__((noinline)) int commit_keeping_expiry(struct write *write, const struct entry *old)
+{
+    struct item *item = handle_item(write->handle);
+    uint32_t own = item_expiry(item);
     uint32_t expiry = item_expiry(old->item);
 
     if (entry_is_live(old) && kind_has_value(old->item->kind))
-        atomic_store_explicit(&handle_item(write->handle)->expiry,
-                              expiry ? expiry_after(expiry, write->extension) : 0, memory_order_relaxed);
+        atomic_store_explicit(&item->expiry, expiry ? expiry_after(expiry, write->extension) : 0,
+                              memory_order_relaxed);
+
+    int result = commit_item(write, &old->view, displaced_by_write(old));
+
+    if (result == TRY_AGAIN) /* the next try may find no value to inherit from */
+        atomic_store_explicit(&item->expiry, own, memory_order_relaxed);
+    return result;
 }
 
 static int try_to_add(struct write *write, struct entry *rival)
@@ -129,15 +165,15 @@ static int try_to_publish(struct write *write, struct entry *old)
     int result = entry_pin(write->session, write->key, FOR_THIS_CALL, old);
 
     if (result == -ENOENT)
-        return write->mode == IF_PRESENT || write->mode == IF_VERSION ? fetch_from_flash(write, old)
+        return write->mode == IF_PRESENT || write->mode == IF_VERSION ? fetch_or_miss(write, old)
                                                                       : try_to_add(write, old);
     if (result == 0 && write->mode != ADD_OR_REPLACE)
         result = check_condition(write, old);
     if (unlikely(result < 0))
         return result;
-    if (write->keeps_expiry)
-        inherit_expiry(write, old);
-    return commit_item(write, &old->view, slot_item(old->view.word));
+    if (unlikely(write->keeps_expiry))
+        return commit_keeping_expiry(write, old);
+    return commit_item(write, &old->view, displaced_by_write(old));
 }
 
 int publish(struct write *write)
@@ -173,7 +209,7 @@ static int mark_removed(struct write *write)
     do {
         result = entry_pin(write->session, write->key, FOR_THIS_CALL, &entry);
         if (write->mode == IF_VERSION && (result == 0 || result == -ENOENT))
-            result = result == 0 ? check_condition(write, &entry) : fetch_from_flash(write, &entry);
+            result = result == 0 ? check_condition(write, &entry) : fetch_or_miss(write, &entry);
         if (result == 0 && !(entry.view.word & SLOT_REMOVED))
             result = commit(write, &entry.view, (entry.view.word | SLOT_REMOVED) & ~SLOT_CLEAN,
                             (struct write_record){.displaced = position_of(slot_item(entry.view.word))});

@@ -58,6 +58,11 @@ int search(struct call *call, struct session *session, const struct key *key, un
     if (result != NOT_IN_INDEX)
         return result;
     result = search_prepare_request(session, key, flags, limit, &request);
+    if (result == MISS_FILTERED && (flags & FIND_TO_UPDATE)) {
+        /* The key may have left flash for the index between the two looks. */
+        result = search_dram(session, key, flags, limit, out);
+        return result == NOT_IN_INDEX ? MISS_FILTERED : result;
+    }
     if (result < 0)
         return result;
     link_ask(call, session, &request, 1);

@@ -100,6 +100,7 @@ static int run_loader(hc_load *load, hc_loader *loader, void *context, hc_handle
     if (load->result == NOT_LOADED && load->lease->session) {
         struct write write = write_over_lease(load, &call);
 
+        write.only_over = load->lease->ref; /* one that has taken over has the same version */
         publish_removal(&write);
         wake_waiters(&write);
     }

@@ -39,7 +39,7 @@ static void condemn(struct cache *cache, const struct chunk *chunk, enum victim_
     cache->has_work = true;
 }
 
-/* One that the daemon has not heard of yet is left for its policy to choose some day. */
+/* Also one that no record has told of: its writer may have died. One being flushed is leaving already. */
 static void condemn_link(struct cache *cache, const struct links *links, uint32_t index,
                          enum victim_cause cause)
 {
@@ -49,7 +49,7 @@ static void condemn_link(struct cache *cache, const struct links *links, uint32_
     if (!find_link(cache, links, index, &link, &hash)) {
         if (cause == VICTIM_IS_ORPHAN)
             flash_invalidate(cache, hash);
-    } else if (link.chunk.node->state == CHUNK_LINKED || link.chunk.node->state == CHUNK_VICTIM) {
+    } else if (link.chunk.node->state != CHUNK_FLUSHING) {
         condemn(cache, &link.chunk, cause);
     }
 }
@@ -103,12 +103,26 @@ static void reprieve_all(struct cache *cache, const struct links *links)
     cache->has_work = true;
 }
 
-/* A head is fresh if it has been written or hit since its links were last reprieved. */
-static bool is_in_use(const struct cache *cache, const struct chunk *head)
+/*
+ * A head is fresh if it has been written or hit since its links were last reprieved. A pin on it does not
+ * count, or a stopped client could keep all the links in DRAM and others waiting for their room.
+ */
+static bool is_in_use(const struct chunk *head)
 {
     if (head->node->state == CHUNK_VICTIM)
         return false;
-    return head->node->state != CHUNK_LINKED || head->node->fresh || pin_set_has(&cache->pins, head->ref);
+    return head->node->state != CHUNK_LINKED || head->node->fresh;
+}
+
+/* Its next hit must be reported, though its own class, whose turnover advances the epoch, may be at rest. */
+static void make_stale(struct cache *cache, const struct chunk *head)
+{
+    _Atomic uint8_t *mark = &chunk_item(cache, head)->mark;
+    uint8_t last = atomic_load_explicit(mark, memory_order_relaxed);
+
+    head->node->fresh = 0;
+    if (last != 0)
+        atomic_store_explicit(mark, (uint8_t)(last == 1 ? UINT8_MAX : last - 1), memory_order_relaxed);
 }
 
 void family_judge_link(struct cache *cache, const struct entry *link)
@@ -128,8 +142,10 @@ void family_judge_link(struct cache *cache, const struct entry *link)
 
     if (!entry_is_live(cache, &head) || !lists(&links, &key)) {
         condemn(cache, &link->chunk, VICTIM_IS_ORPHAN);
-    } else if (is_in_use(cache, &head.chunk)) {
-        head.chunk.node->fresh = 0;
+    } else if (is_in_use(&head.chunk)) {
+        if (head.chunk.node->state != CHUNK_LINKED)
+            entry_settle_keyed(cache, &head); /* its writer may be stopped short of its record */
+        make_stale(cache, &head.chunk);
         reprieve_all(cache, &links);
         if (link->chunk.node->state == CHUNK_VICTIM)
             condemn(cache, &link->chunk, VICTIM_IS_ORPHAN); /* its key names another chunk by now */
