@@ -5,8 +5,8 @@
 
 static int put(hc_client *client, const char *article, int amount)
 {
-    return hc_map_put(client, HC_DEFAULT_POOL, "basket:7", 8, article, strlen(article), &amount, sizeof(amount),
-                      3600);
+    return hc_map_put(client, HC_DEFAULT_POOL, "basket:7", 8, article, strlen(article), &amount,
+                      sizeof(amount), 3600);
 }
 
 /* Returns the sum of the amounts, or a negative errno. */
@@ -40,8 +40,8 @@ int main(void)
     }
 
     int right = hc_remove(client, "basket:7", 8) == 0 && put(client, "apples", 3) == 0 &&
-                put(client, "pears", 2) == 0 && put(client, "plums", 9) == 0 && put(client, "apples", 4) == 0 &&
-                hc_map_delete(client, "basket:7", 8, "plums", 5) == 0 &&
+                put(client, "pears", 2) == 0 && put(client, "plums", 9) == 0 &&
+                put(client, "apples", 4) == 0 && hc_map_delete(client, "basket:7", 8, "plums", 5) == 0 &&
                 hc_map_get(client, "basket:7", 8, "pears", 5, &pears, sizeof(pears)) == sizeof(pears) &&
                 pears == 2 && list(client) == 6;
 

@@ -34,7 +34,8 @@ static int theme_is(hc_objects *cache, const char *expected)
 int main(void)
 {
     int decodes = 0;
-    hc_objects_options options = {sizeof(options), .max_entries = 1000, .context = &decodes, .decode = decode};
+    hc_objects_options options = {sizeof(options), .max_entries = 1000, .context = &decodes,
+                                  .decode = decode};
     hc_objects *cache = NULL;
     int error = hc_open(NULL, 0, &options.client);
 

@@ -13,7 +13,7 @@
 #ifndef HCCLIENT_MAP_H
 #define HCCLIENT_MAP_H
 
-#include <hcclient.h>
+#include "../hcclient.h"
 
 #ifdef __cplusplus
 extern "C" {

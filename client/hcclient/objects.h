@@ -12,7 +12,7 @@
 #ifndef HCCLIENT_OBJECTS_H
 #define HCCLIENT_OBJECTS_H
 
-#include <hcclient.h>
+#include "../hcclient.h"
 
 #ifdef __cplusplus
 extern "C" {

@@ -25,7 +25,8 @@ static void initialise_locks(struct store *store)
 
 void *map_wiped_on_fork(size_t size, bool huge)
 {
-    void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    void *memory =
+        mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
 
     if (memory == MAP_FAILED)
         return NULL;
@@ -44,8 +45,8 @@ int store_create(const hc_objects_options *options, struct store **out)
     size_t size = sizeof(struct store) + options->shards * sizeof(struct shard) +
                   buckets * sizeof(struct table_bucket) +
                   numbers * (sizeof(struct object_entry) + sizeof(struct object_record));
-    struct store *store =
-        map_wiped_on_fork(size, options->max_entries >= LEAST_SIZE_FOR_HUGE_PAGES / sizeof(struct object_entry));
+    struct store *store = map_wiped_on_fork(size, options->max_entries >= LEAST_SIZE_FOR_HUGE_PAGES /
+                                                                              sizeof(struct object_entry));
 
     if (!store)
         return -ENOMEM;

@@ -6,7 +6,8 @@
 
 #define SMALL_ENCODING 1024
 
-/* On the stack of a thread that is decoding, so that others wait for its object instead of making their own. */
+/* On the stack of a thread that is decoding, so that others wait for its object instead of making their own.
+ */
 struct decoding {
     uint64_t hash, version;
     uintptr_t thread;
@@ -18,7 +19,8 @@ static bool is_under_way(const struct shard *shard, const struct decoding *wante
 {
     const struct decoding *other = shard->decodings;
 
-    while (other && (other->hash != wanted->hash || other->version != wanted->version || other->thread == wanted->thread))
+    while (other && (other->hash != wanted->hash || other->version != wanted->version ||
+                     other->thread == wanted->thread))
         other = other->next;
     return other != NULL;
 }
@@ -144,7 +146,8 @@ int front_find(struct store *store, const struct key *key, hc_object **out)
     return result;
 }
 
-/* `*bytes` starts as a buffer of SMALL_ENCODING bytes, and if it is another after that, is the caller's to free. */
+/* `*bytes` starts as a buffer of SMALL_ENCODING bytes, and if it is another after that, is the caller's to
+ * free. */
 static ssize_t encode(const hc_objects_options *options, const void *object, void **bytes)
 {
     ssize_t size = options->encode(options->context, object, *bytes, SMALL_ENCODING);
@@ -166,13 +169,15 @@ int front_publish(struct store *store, uint32_t number, const struct key *key, u
 {
     const hc_objects_options *options = &store->options;
     struct object_entry *entry = &store->entries[number];
-    hc_write_options how = {sizeof(how), options->pool, ttl_seconds, .flags = only_if_absent ? HC_IF_ABSENT : 0};
+    hc_write_options how = {sizeof(how), options->pool, ttl_seconds,
+                            .flags = only_if_absent ? HC_IF_ABSENT : 0};
     alignas(max_align_t) char small[SMALL_ENCODING];
     void *bytes = small;
     ssize_t result = options->encode ? encode(options, entry->object, &bytes) : -EINVAL;
 
     if (result >= 0)
-        result = hc_set_with(options->client, key->data, key->size, bytes, (size_t)result, &how, &entry->version);
+        result =
+            hc_set_with(options->client, key->data, key->size, bytes, (size_t)result, &how, &entry->version);
     if (bytes != small)
         free(bytes);
     return (int)result;

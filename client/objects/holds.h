@@ -5,9 +5,9 @@
  * Whoever takes an entry out of the table then scans the pins. To each that names the entry it gives a count,
  * which the pin owes when it is dropped; so the last release, of whatever kind, runs the destructor.
  *
- * Dropping a pin is a plain store and then a look at its debt. For one side or the other to see that a debt is
- * due, a fence must lie between the two, and the remover supplies it with membarrier(), in the rare case that
- * it found a pin. Were that to fail, an object would be destroyed late, but never early.
+ * Dropping a pin is a plain store and then a look at its debt. For one side or the other to see that a debt
+ * is due, a fence must lie between the two, and the remover supplies it with membarrier(), in the rare case
+ * that it found a pin. Were that to fail, an object would be destroyed late, but never early.
  */
 #ifndef CLIENT_OBJECTS_HOLDS_H
 #define CLIENT_OBJECTS_HOLDS_H

@@ -114,8 +114,9 @@ static int insert(hc_objects *cache, const void *key_data, size_t key_size, stru
     int error = begin_call(cache, key_data, key_size, &store, &key);
 
     if (error == 0)
-        error = what.size <= cache->options.max_bytes ? store_prepare(store, &key, what.object, what.size, &number)
-                                                      : -E2BIG;
+        error = what.size <= cache->options.max_bytes
+                    ? store_prepare(store, &key, what.object, what.size, &number)
+                    : -E2BIG;
     if (error < 0)
         return error;
     if (cache->options.client)

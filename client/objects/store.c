@@ -116,7 +116,8 @@ static void enforce_limits(struct store *store, uint32_t spared)
     size_t lap = atomic_load(&store->count) + store->shard_count;
 
     for (size_t turns = 0; is_over_limit(store); turns++) {
-        struct shard *shard = &store->shards[atomic_fetch_add(&store->next_victim_shard, 1) % store->shard_count];
+        struct shard *shard =
+            &store->shards[atomic_fetch_add(&store->next_victim_shard, 1) % store->shard_count];
 
         pthread_mutex_lock(&shard->lock);
 

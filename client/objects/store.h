@@ -49,8 +49,8 @@ struct object_record {
     alignas(CACHE_LINE) struct hc_object handle;
     uint64_t hash;
     _Atomic size_t size;
-    uint32_t older, newer;  /* in its shard's queue, which is a ring; 0 once it has left the cache */
-    _Atomic uint32_t next;  /* in the list of free entries, or in one of those to be destroyed */
+    uint32_t older, newer; /* in its shard's queue, which is a ring; 0 once it has left the cache */
+    _Atomic uint32_t next; /* in the list of free entries, or in one of those to be destroyed */
 };
 
 struct cached_clock {

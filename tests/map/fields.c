@@ -7,8 +7,8 @@ int field_put(hc_client *client, uint32_t number, uint32_t generation, size_t si
     require(value);
     value_fill(value, size, number, generation);
 
-    int result = hc_map_put(client, HC_DEFAULT_POOL, MAP_KEY, numbered_key(number).text, NUMBERED_KEY_SIZE, value,
-                            size, 0);
+    int result = hc_map_put(client, HC_DEFAULT_POOL, MAP_KEY, numbered_key(number).text, NUMBERED_KEY_SIZE,
+                            value, size, 0);
 
     free(value);
     return result;
@@ -70,7 +70,8 @@ bool snapshot_holds(const hc_map_snapshot *snapshot, uint32_t count, size_t size
 bool map_holds(hc_client *client, uint32_t count, size_t size)
 {
     hc_map_snapshot *snapshot = NULL;
-    bool holds = hc_map_snapshot_open(client, MAP_KEY, &snapshot) == 0 && snapshot_holds(snapshot, count, size);
+    bool holds =
+        hc_map_snapshot_open(client, MAP_KEY, &snapshot) == 0 && snapshot_holds(snapshot, count, size);
 
     hc_map_snapshot_close(snapshot);
     return holds;

@@ -91,7 +91,8 @@ static void await_growth(const _Atomic uint64_t *number, uint64_t amount)
 
 static void rivals_and_kills_lose_no_update_and_tear_no_snapshot(void **state)
 {
-    struct board *board = mmap(NULL, sizeof(*board), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    struct board *board =
+        mmap(NULL, sizeof(*board), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     pid_t members[WRITERS + READERS];
 
     testbed_configure(*state, "--memory", "256M");
@@ -148,7 +149,8 @@ static void map_goes_to_flash_and_comes_back(void **state)
 {
     struct testbed *bed = *state;
 
-    testbed_configure(bed, "--memory", "16M", "--flash", bed->flash, "--flash-size", "512M", "--flash-wait", "5s");
+    testbed_configure(bed, "--memory", "16M", "--flash", bed->flash, "--flash-size", "512M", "--flash-wait",
+                      "5s");
 
     hc_client *client = start_with_map(bed);
 

@@ -12,7 +12,8 @@ static void start(struct testbed *bed, struct process *process, size_t max_bytes
     testbed_start(bed);
     process->client = testbed_client(bed, 0);
     process->cache = things_open(
-        &process->census, (hc_objects_options){.max_entries = 100, .max_bytes = max_bytes, .client = process->client});
+        &process->census,
+        (hc_objects_options){.max_entries = 100, .max_bytes = max_bytes, .client = process->client});
 }
 
 static void finish(struct process *process)
@@ -80,10 +81,12 @@ static void writes_carry_their_ttl_and_condition_to_the_shared_cache(void **stat
 
     start(*state, &process, 0);
     change_in_a_child(&process, 1, 1);
-    assert_int_equal(hc_objects_add(process.cache, numbered_key(1).text, NUMBERED_KEY_SIZE, thing, 1, 0, NULL), -EEXIST);
+    assert_int_equal(
+        hc_objects_add(process.cache, numbered_key(1).text, NUMBERED_KEY_SIZE, thing, 1, 0, NULL), -EEXIST);
     assert_int_equal(thing_look(process.cache, 1), 1);
     change_in_a_child(&process, 1, 0);
-    assert_int_equal(hc_objects_add(process.cache, numbered_key(1).text, NUMBERED_KEY_SIZE, thing, 1, 900, NULL), 0);
+    assert_int_equal(
+        hc_objects_add(process.cache, numbered_key(1).text, NUMBERED_KEY_SIZE, thing, 1, 900, NULL), 0);
     assert_int_equal(hc_get_ttl(process.client, numbered_key(1).text, NUMBERED_KEY_SIZE, &ttl), 0);
     assert_in_range(ttl, 500, 900);
     assert_int_equal(thing_look(process.cache, 1), 5);
@@ -97,7 +100,8 @@ static void object_past_the_byte_limit_is_served_and_not_kept(void **state)
 
     start(*state, &process, 1000);
     thing->padding = (uint32_t)hc_max_link_size(process.client, HC_DEFAULT_POOL);
-    assert_int_equal(hc_objects_put(process.cache, numbered_key(1).text, NUMBERED_KEY_SIZE, thing, 1, 0, NULL), 0);
+    assert_int_equal(
+        hc_objects_put(process.cache, numbered_key(1).text, NUMBERED_KEY_SIZE, thing, 1, 0, NULL), 0);
     for (uint32_t number = 2; number < 200; number++)
         assert_int_equal(thing_put(process.cache, &process.census, number, 1, 100), 0);
     assert_int_equal(thing_look(process.cache, 1), 5);
@@ -114,7 +118,8 @@ static void decoders_error_is_passed_on(void **state)
     start(*state, &process, 0);
     assert_int_equal(thing_put(process.cache, &process.census, 1, 1, 1), 0);
     assert_int_equal(value_set(process.client, 1, 1, 3), 0);
-    assert_int_equal(hc_objects_find(process.cache, numbered_key(1).text, NUMBERED_KEY_SIZE, &handle), -EILSEQ);
+    assert_int_equal(hc_objects_find(process.cache, numbered_key(1).text, NUMBERED_KEY_SIZE, &handle),
+                     -EILSEQ);
     assert_null(handle);
     finish(&process);
 }

@@ -3,7 +3,9 @@
 
 static void destructor_waits_for_the_last_of_many_handles(void **state)
 {
-    enum { HANDLES = 5000 };
+    enum {
+        HANDLES = 5000
+    };
     struct census census = {0};
     hc_objects *cache = things_open(&census, (hc_objects_options){.max_entries = 10});
     hc_object *handles[HANDLES];
@@ -27,7 +29,9 @@ static void destructor_waits_for_the_last_of_many_handles(void **state)
 
 static void random_calls_agree_with_a_model(void **state)
 {
-    enum { KEYS = 3000 };
+    enum {
+        KEYS = 3000
+    };
     struct census census = {0};
     hc_objects *cache = things_open(&census, (hc_objects_options){.max_entries = KEYS, .shards = 7});
     uint32_t model[KEYS] = {0};
@@ -41,7 +45,8 @@ static void random_calls_agree_with_a_model(void **state)
         entries -= model[number] != 0;
         model[number] = random_below(&seed, 20) ? step : 0;
         entries += model[number] != 0;
-        assert_int_equal(model[number] ? thing_put(cache, &census, number, step, 3) : thing_remove(cache, number), 0);
+        assert_int_equal(
+            model[number] ? thing_put(cache, &census, number, step, 3) : thing_remove(cache, number), 0);
         assert_int_equal(census.made - census.destroyed, entries);
     }
     assert_int_equal(things_stats(cache).entries, entries);
@@ -97,7 +102,8 @@ static void byte_limit_follows_mutations(void **state)
 static int add(hc_objects *cache, struct census *census, uint32_t number, uint32_t ttl_seconds)
 {
     struct thing *thing = thing_make(census, number, 1);
-    int error = hc_objects_add(cache, numbered_key(number).text, NUMBERED_KEY_SIZE, thing, 1, ttl_seconds, NULL);
+    int error =
+        hc_objects_add(cache, numbered_key(number).text, NUMBERED_KEY_SIZE, thing, 1, ttl_seconds, NULL);
 
     if (error < 0)
         thing_destroy(census, thing);

@@ -40,7 +40,8 @@ static void use(struct crowd *crowd, uint32_t number, uint64_t *seed)
     if (handle && random_below(seed, 8) == 0)
         require(hc_object_resize(handle, random_below(seed, 300)) == 0);
     if (random_below(seed, 8) == 0) {
-        hc_object *left = atomic_exchange(&crowd->mailboxes[random_below(seed, MAILBOXES)], hc_object_ref(handle));
+        hc_object *left =
+            atomic_exchange(&crowd->mailboxes[random_below(seed, MAILBOXES)], hc_object_ref(handle));
 
         thing_generation(left);
         hc_object_release(left);
@@ -73,7 +74,8 @@ static void churn_and_count(unsigned threads, unsigned steps)
 {
     struct crowd crowd = {.steps = steps};
 
-    crowd.cache = things_open(&crowd.census, (hc_objects_options){.max_entries = 40, .max_bytes = 2500, .shards = 4});
+    crowd.cache =
+        things_open(&crowd.census, (hc_objects_options){.max_entries = 40, .max_bytes = 2500, .shards = 4});
     run(&crowd, threads, churn);
     for (unsigned i = 0; i < MAILBOXES; i++)
         hc_object_release(crowd.mailboxes[i]);
@@ -144,7 +146,8 @@ static void threads_that_miss_together_decode_once(void **state)
     for (uint32_t number = 0; number < crowd.steps; number++) {
         struct thing thing = {number, 16, 0};
 
-        assert_int_equal(hc_set(client, 0, numbered_key(number).text, NUMBERED_KEY_SIZE, &thing, sizeof(thing), 0), 0);
+        assert_int_equal(
+            hc_set(client, 0, numbered_key(number).text, NUMBERED_KEY_SIZE, &thing, sizeof(thing), 0), 0);
     }
     crowd.cache = things_open(&crowd.census, (hc_objects_options){.max_entries = 100, .client = client});
     run(&crowd, 8, look_together);
@@ -163,12 +166,15 @@ static bool forbid_membarrier(void)
     };
     struct sock_fprog program = {sizeof(filter) / sizeof(filter[0]), filter};
 
-    return prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 && prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0;
+    return prctl(PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0) == 0 &&
+           prctl(PR_SET_SECCOMP, SECCOMP_MODE_FILTER, &program) == 0;
 }
 
 static void same_holds_without_membarrier(void **state)
 {
-    enum { EXIT_UNSUPPORTED = 77 };
+    enum {
+        EXIT_UNSUPPORTED = 77
+    };
     pid_t child = child_fork();
 
     (void)state;
