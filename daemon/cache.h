@@ -24,6 +24,17 @@ struct release {
     int64_t started_at;
 };
 
+/* See dram/sweep.h. */
+struct reaper {
+    bool hurries;
+    int64_t rests_until;
+    /* What it has seen since it last decided whether to hurry. */
+    uint32_t buckets;
+    uint32_t entries;
+    uint64_t bytes;
+    uint64_t expired_bytes;
+};
+
 struct cache {
     const char *instance;
     struct arena arena;
@@ -42,6 +53,7 @@ struct cache {
     struct release releases[MAX_RELEASES];
     unsigned release_count;
     LIST_HEAD(, purge) purges;
+    struct reaper reaper;
     struct {
         uint64_t purging, held;
         int64_t retry_at;

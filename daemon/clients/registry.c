@@ -88,6 +88,7 @@ int registry_open(struct registry *registry, const char *instance, struct ledger
     };
     if (!registry->by_number || !registry->active)
         return -ENOMEM;
+    journals_open(&registry->journals, instance, ledger->header->identity.arena_id);
     for (uint32_t number = 0; number < capacity; number++) {
         if (registry->records[number].secret != 0 && reopen(registry, number) < 0)
             result = -ENOENT;
@@ -99,6 +100,7 @@ void registry_close(struct registry *registry)
 {
     while (registry->count > 0)
         deactivate(registry, registry->active[0]);
+    journals_close(&registry->journals);
     free(registry->by_number);
     free(registry->active);
     *registry = (struct registry){0};

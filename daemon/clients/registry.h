@@ -1,5 +1,5 @@
 /*
- * The attached clients and their segments.
+ * The attached clients and their segments, and the subscribers' journals, which have the same lifetime.
  *
  * The daemon opens each segment twice. It locks one description and gives that one away; the client maps it
  * and closes it, so the lock lasts exactly as long as the client can touch the memory. Testing the lock
@@ -8,6 +8,7 @@
 #ifndef DAEMON_CLIENTS_REGISTRY_H
 #define DAEMON_CLIENTS_REGISTRY_H
 
+#include "daemon/events/journal.h"
 #include "daemon/ledger.h"
 
 /* A pin that the daemon has seen unchanged since a certain time. */
@@ -37,6 +38,7 @@ struct registry {
     uint32_t probe_cursor;
     struct client *by_number;
     struct client **active;
+    struct journals journals;
 };
 
 /* Opens the segments that the ledger lists. -ENOENT if one cannot be opened; the others then stay open. */

@@ -3,6 +3,7 @@
 #include "daemon/dram/entries.h"
 #include "daemon/dram/supplier.h"
 #include "daemon/dram/sweep.h"
+#include "daemon/events/events.h"
 #include "daemon/policy/recency.h"
 #include "daemon/system/log.h"
 #include "shm/crash_point.h"
@@ -31,6 +32,25 @@ static void note_published(struct cache *cache, struct chunk *chunk)
         recency_admit(cache, chunk);
     else if (chunk->node->state != CHUNK_LINKED)
         entry_settle(cache, chunk);
+    if (events_are_wanted(cache))
+        events_note_published(cache, chunk);
+}
+
+/* The record of the old chunk's own publication may be in a log that is yet to be read. */
+static void note_replacement(struct cache *cache, const struct chunk *old, const struct chunk *successor)
+{
+    enum chunk_state state = old->node->state;
+
+    if (state == CHUNK_LINKED) {
+        cache_count(cache, COUNTER_replacements);
+        recency_note_replacement(cache, old, successor);
+    }
+    if (state == CHUNK_LINKED || state == CHUNK_LEASED)
+        chunk_move(cache, old, CHUNK_SUSPECT);
+    if (events_are_wanted(cache))
+        events_note_displaced(cache, old, successor);
+    else if (state == CHUNK_LINKED)
+        old->node->reported = 1;
 }
 
 static void note_record(struct cache *cache, struct write_record record)
@@ -42,13 +62,10 @@ static void note_record(struct cache *cache, struct write_record record)
 
     if (has_published)
         note_published(cache, &published);
-    if (has_displaced && !has_published) {
-        entry_settle(cache, &displaced);
-    } else if (has_displaced && displaced.node->state == CHUNK_LINKED) {
-        cache_count(cache, COUNTER_replacements);
-        recency_note_replacement(cache, &displaced, &published);
-        chunk_move(cache, &displaced, CHUNK_SUSPECT);
-    }
+    if (has_displaced && has_published)
+        note_replacement(cache, &displaced, &published);
+    else if (has_displaced && !entry_settle(cache, &displaced) && events_are_wanted(cache))
+        events_note_displaced(cache, &displaced, NULL);
 }
 
 static void prefetch_records(struct cache *cache, const struct write_record *records, unsigned count)
@@ -140,6 +157,14 @@ unsigned reports_drain_all(struct cache *cache, bool thorough)
         hits += reports_drain(cache, registry->active[i], thorough);
     }
     return hits;
+}
+
+void reports_drain_writes(struct cache *cache)
+{
+    for (uint32_t i = 0; i < cache->registry.count; i++) {
+        if (cache->registry.active[i]->writer)
+            drain_writes(cache, cache->registry.active[i]);
+    }
 }
 
 static void settle_pin(void *context, unsigned pin, uint64_t word)

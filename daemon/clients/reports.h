@@ -10,6 +10,8 @@
  */
 unsigned reports_drain(struct cache *cache, const struct client *client, bool thorough);
 unsigned reports_drain_all(struct cache *cache, bool thorough);
+/* Every write log, thoroughly, and no hits. */
+void reports_drain_writes(struct cache *cache);
 
 /* Takes back what dead clients held. Unless `everyone`, it probes a few of them in turn, and those that are
  * suspect. */

@@ -133,6 +133,9 @@ static inline void chunk_enter(struct cache *cache, const struct chunk *chunk, e
     chunk->node->state = state % 16;
     if (state == CHUNK_FREE || state == CHUNK_PARKED)
         chunk->node->published = chunk->node->reported = chunk->node->delayed = chunk->node->fresh = 0;
+    else if (state == CHUNK_LINKED ||
+             state == CHUNK_RETIRED) /* whoever retires a chunk accounts for its item */
+        chunk->node->reported = state == CHUNK_RETIRED;
     chunk->class->counts[state]++;
     if (state >= CHUNK_LEASED) {
         list_push(&cache->nodes, state_list(cache, state), chunk->id);
@@ -142,6 +145,7 @@ static inline void chunk_enter(struct cache *cache, const struct chunk *chunk, e
         chunk->slab->parked++;
     } else if (state == CHUNK_LINKED) {
         chunk->node->published = 1;
+        chunk->node->delayed = 0;
         chunk->slab->linked++;
         pool_of(cache, chunk->class)->items++;
     }

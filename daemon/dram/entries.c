@@ -4,6 +4,7 @@
 
 #include "daemon/dram/family.h"
 #include "daemon/dram/supplier.h"
+#include "daemon/events/events.h"
 #include "daemon/events/purge.h"
 #include "daemon/flash/demote.h"
 #include "daemon/flash/fetch.h"
@@ -90,6 +91,24 @@ static void count_departure(struct cache *cache, const struct entry *entry, bool
     }
 }
 
+static enum event_reason event_reason_of(const struct entry *entry, bool live, enum daemon_counter reason)
+{
+    if (!live)
+        return entry->view.word & SLOT_REMOVED ? EVENT_REMOVED : EVENT_EXPIRED;
+    return is_eviction(reason) ? EVENT_EVICTED : EVENT_REMOVED;
+}
+
+static bool is_tombstone(const struct cache *cache, const struct entry *entry)
+{
+    return kind_of(chunk_item(cache, &entry->chunk)->kind) == ITEM_TOMBSTONE;
+}
+
+void entry_outdate_flash(struct cache *cache, const struct entry *entry)
+{
+    if (!(entry->view.word & SLOT_CLEAN))
+        events_outdate_flash(cache, &entry->key, is_tombstone(cache, entry) ? EVENT_REMOVED : EVENT_REPLACED);
+}
+
 /* Sees to it that flash holds the entry's value or none. */
 static enum demotion update_flash(struct cache *cache, const struct entry *entry, bool demotes, bool is_new)
 {
@@ -97,6 +116,8 @@ static enum demotion update_flash(struct cache *cache, const struct entry *entry
 
     if (!planted_bug("no-cancel"))
         fetch_cancel(cache, entry->key.hash);
+    if (tiers_are_exclusive(cache))
+        entry_outdate_flash(cache, entry); /* the entry's own record may be yet to come */
     if (demotes)
         demotion = demote_entry(cache, entry, is_new);
     else if (!planted_bug("no-invalidate"))
@@ -137,6 +158,10 @@ enum unlink_result entry_unlink(struct cache *cache, const struct entry *entry, 
         count_departure(cache, entry, live, reason);
     else
         flash_invalidate(cache, entry->key.hash);
+    if (events_are_wanted(cache) && unlinked)
+        events_note_unlink(cache, entry, event_reason_of(entry, live, reason), demotion != DEMOTION_REFUSED);
+    entry->chunk.node->published = 1;
+    entry->chunk.node->reported |= unlinked;
     chunk_move(cache, &entry->chunk, flushing ? CHUNK_FLUSHING : unlinked ? CHUNK_RETIRED : CHUNK_SUSPECT);
     if (unlikely(entry->view.word & SLOT_COMPLEX) && unlinked)
         family_follow_head(cache, entry,
@@ -147,19 +172,23 @@ enum unlink_result entry_unlink(struct cache *cache, const struct entry *entry, 
 }
 
 /* The key may have a newer entry, whose own record is yet to come: too late, if the daemon is stopping. */
-static void drop_outdated_copy(struct cache *cache, const struct key_view *key)
+static void drop_outdated_copy(struct cache *cache, const struct entry *entry)
 {
     struct entry current;
 
-    if (flash_may_hold(cache, key->hash) && entry_find(cache, key, &current) &&
-        !(current.view.word & SLOT_CLEAN))
-        flash_invalidate(cache, key->hash);
+    if (!flash_may_hold(cache, entry->key.hash) || !entry_find(cache, &entry->key, &current))
+        return;
+    if (is_tombstone(cache, entry) && !(current.view.word & SLOT_CLEAN))
+        events_outdate_flash(cache, &current.key, EVENT_REMOVED);
+    else
+        entry_outdate_flash(cache, &current);
 }
 
 static void admit(struct cache *cache, const struct entry *entry)
 {
     if (unlikely(demote_at_once(cache, &entry->chunk)) && !(entry->view.word & SLOT_CLEAN)) {
         cache_count(cache, COUNTER_writes);
+        entry->chunk.node->published = 1;
         chunk_leave(cache, &entry->chunk);
         chunk_condemn(cache, &entry->chunk, VICTIM_IS_NEW);
         cache->has_work = true;
@@ -174,7 +203,7 @@ bool entry_settle_keyed(struct cache *cache, struct entry *entry)
 
     if (!may_be_in_index(chunk->node->state))
         return false;
-    drop_outdated_copy(cache, &entry->key);
+    drop_outdated_copy(cache, entry);
     while (entry_locate(cache, entry) && !cache_is_damaged(cache)) {
         enum chunk_state state = chunk->node->state;
 
@@ -201,10 +230,11 @@ void entry_remove_key(struct cache *cache, const struct key_view *key)
     struct entry entry;
 
     fetch_cancel(cache, key->hash);
-    flash_invalidate(cache, key->hash);
     /* One try is enough: a client that changes the slot first has removed the key, or written it anew. */
     if (entry_find(cache, key, &entry))
         entry_unlink(cache, &entry, COUNTER_removals);
+    else
+        events_outdate_flash(cache, key, EVENT_REMOVED);
     cache->has_work = true;
 }
 

@@ -88,6 +88,9 @@ bool entry_settle(struct cache *cache, const struct chunk *chunk);
 /* The same, for a caller that has the chunk and its key in `entry` already. */
 bool entry_settle_keyed(struct cache *cache, struct entry *entry);
 
+/* Drops what flash has under the key, unless the entry was read from there. */
+void entry_outdate_flash(struct cache *cache, const struct entry *entry);
+
 /* Removes a key from every tier. */
 void entry_remove_key(struct cache *cache, const struct key_view *key);
 

@@ -1,7 +1,9 @@
 #include "daemon/dram/reuse.h"
 
+#include "daemon/clients/reports.h"
 #include "daemon/dram/entries.h"
 #include "daemon/dram/family.h"
+#include "daemon/events/events.h"
 #include "shm/crash_point.h"
 
 static void note_pin(void *context, unsigned pin, uint64_t word)
@@ -30,12 +32,19 @@ void reuse_scan_pins(struct cache *cache)
     cache->scanned_at = cache->now_ms;
 }
 
-static void free_retired(struct cache *cache)
+/* The oldest `count`, which were retired before the last scan. */
+static void free_retired(struct cache *cache, uint32_t count)
 {
     struct chunk chunk;
 
-    while (chunk_oldest(cache, state_list(cache, CHUNK_RETIRED), CHUNK_RETIRED, &chunk))
-        chunk_move(cache, &chunk, pin_set_has(&cache->pins, chunk.ref) ? CHUNK_HELD : CHUNK_FREE);
+    for (; count > 0 && chunk_oldest(cache, state_list(cache, CHUNK_RETIRED), CHUNK_RETIRED, &chunk);
+         count--) {
+        bool pinned = pin_set_has(&cache->pins, chunk.ref);
+
+        if (events_are_wanted(cache) && !pinned)
+            events_note_freed(cache, &chunk);
+        chunk_move(cache, &chunk, pinned ? CHUNK_HELD : CHUNK_FREE);
+    }
 }
 
 static void judge_suspects(struct cache *cache)
@@ -49,8 +58,10 @@ static void judge_suspects(struct cache *cache)
                 continue;
 
             bool pinned = pin_set_has(&cache->pins, entry->chunk.ref);
+            bool reported = entry->chunk.node->reported;
 
             chunk_move(cache, &entry->chunk, pinned ? CHUNK_HELD : CHUNK_RETIRED);
+            entry->chunk.node->reported = reported; /* the record that explains it may be yet to come */
             if (unlikely(kind_is_head(chunk_item(cache, &entry->chunk)->kind)) && !pinned)
                 family_forget_head(cache, entry);
         }
@@ -60,12 +71,20 @@ static void judge_suspects(struct cache *cache)
 void reuse_chunks(struct cache *cache)
 {
     for (unsigned pass = 0; pass < 2; pass++) {
-        if (state_list(cache, CHUNK_SUSPECT)->count + state_list(cache, CHUNK_RETIRED)->count == 0)
+        uint32_t retired = state_list(cache, CHUNK_RETIRED)->count;
+
+        if (state_list(cache, CHUNK_SUSPECT)->count + retired == 0)
             return;
         reuse_scan_pins(cache);
-        free_retired(cache);
         judge_suspects(cache);
+        /* Every record that names a chunk which the scan found unpinned is in a log by now. */
+        if (events_are_wanted(cache) && retired > 0)
+            reports_drain_writes(cache);
+        free_retired(cache, retired);
     }
+    if (events_are_wanted(cache))
+        cache->has_work |=
+            state_list(cache, CHUNK_SUSPECT)->count + state_list(cache, CHUNK_RETIRED)->count > 0;
 }
 
 void reuse_review_unsettled(struct cache *cache)

@@ -1,8 +1,15 @@
 #include "daemon/dram/sweep.h"
 
-#include "daemon/flash/flash.h"
+#include "daemon/events/events.h"
 
-#define BACKGROUND_BUCKETS 512 /* ten times a second, which costs about a thousandth of a core */
+#define STEP_BUCKETS 128
+/* Ten times a second, up to whichever comes first. That costs about a thousandth of a core. */
+#define BACKGROUND_ENTRIES 2048
+#define BACKGROUND_BUCKETS 4096
+#define SAMPLE_ENTRIES 2048 /* from which it decides whether to hurry */
+#define HURRY_ONE_IN 100    /* it hurries while this share of the bytes that it meets has expired */
+#define SLICE_NANOSECONDS NANOSECONDS_PER_MILLISECOND
+#define REST_MS 4 /* between slices, so that it takes a fifth of the daemon's time at most */
 #define DEBT_BUCKETS 1024
 #define PREFETCH_DISTANCE 4
 
@@ -56,30 +63,74 @@ void sweep_visit(struct cache *cache, uint32_t first, uint32_t count, entry_visi
 static void tidy(struct cache *cache, struct entry *entry, void *context)
 {
     bool owed = cache->ledger.header->sweep_debt > 0;
+    bool live = entry_is_live(cache, entry);
+    struct reaper *reaper = context;
 
-    (void)context;
-    if (entry->chunk.node->state != CHUNK_LINKED || !entry_is_live(cache, entry)) {
+    reaper->entries++;
+    reaper->bytes += entry->chunk.class->chunk_size;
+    if (!live && !(entry->view.word & SLOT_REMOVED))
+        reaper->expired_bytes += entry->chunk.class->chunk_size;
+    if (owed && (entry->view.word & SLOT_CLEAN) && tiers_are_exclusive(cache))
+        flash_invalidate(cache, entry->key.hash);
+    if (entry->chunk.node->state != CHUNK_LINKED || !live) {
         entry_settle_keyed(cache, entry);
         cache->has_work = true;
-    } else if (owed && !(entry->view.word & SLOT_CLEAN)) {
-        flash_invalidate(cache, entry->key.hash);
+    } else if (owed) {
+        entry_outdate_flash(cache, entry);
     }
 }
 
-static void sweep(struct cache *cache, uint32_t count)
+/* It starts to hurry on a hint, but stops only on a fair sample. */
+static void choose_pace(struct cache *cache)
+{
+    struct reaper *reaper = &cache->reaper;
+    bool worth_it = reaper->expired_bytes > reaper->bytes / HURRY_ONE_IN;
+
+    if (worth_it || reaper->entries >= SAMPLE_ENTRIES ||
+        reaper->buckets >= cache->arena.geometry.bucket_count)
+        *reaper = (struct reaper){.hurries = worth_it, .rests_until = reaper->rests_until};
+}
+
+/* Returns how many entries it met. */
+static uint32_t sweep(struct cache *cache, uint32_t count)
 {
     struct ledger *ledger = cache->ledger.header;
     uint32_t left = cache->arena.geometry.bucket_count - ledger->sweep_cursor;
+    uint32_t before = cache->reaper.entries;
 
     count = count < left ? count : left;
-    sweep_visit(cache, ledger->sweep_cursor, count, tidy, NULL);
+    sweep_visit(cache, ledger->sweep_cursor, count, tidy, &cache->reaper);
+    cache->reaper.buckets += count;
     ledger->sweep_cursor = count == left ? 0 : ledger->sweep_cursor + count;
     ledger->sweep_debt -= count < ledger->sweep_debt ? count : ledger->sweep_debt;
+
+    uint32_t entries = cache->reaper.entries - before;
+
+    choose_pace(cache);
+    return entries;
 }
 
 void sweep_in_background(struct cache *cache)
 {
-    sweep(cache, BACKGROUND_BUCKETS);
+    uint32_t entries = 0;
+
+    for (uint32_t done = 0; done < BACKGROUND_BUCKETS && entries < BACKGROUND_ENTRIES; done += STEP_BUCKETS)
+        entries += sweep(cache, STEP_BUCKETS);
+}
+
+static void hurry(struct cache *cache)
+{
+    if (cache->tick_ms > REST_MS)
+        cache->tick_ms = REST_MS;
+    if (cache->now_ms <= cache->reaper.rests_until)
+        return;
+
+    int64_t end = clock_nanoseconds(CLOCK_MONOTONIC) + SLICE_NANOSECONDS;
+
+    do
+        sweep(cache, STEP_BUCKETS);
+    while (cache->reaper.hurries && clock_nanoseconds(CLOCK_MONOTONIC) < end);
+    cache->reaper.rests_until = clock_nanoseconds(CLOCK_MONOTONIC) / NANOSECONDS_PER_MILLISECOND + REST_MS;
 }
 
 void sweep_everything_soon(struct cache *cache)
@@ -90,8 +141,10 @@ void sweep_everything_soon(struct cache *cache)
 
 void sweep_pay_debt(struct cache *cache)
 {
-    if (cache->ledger.header->sweep_debt == 0)
-        return;
-    sweep(cache, DEBT_BUCKETS);
-    cache->has_work = true;
+    if (cache->ledger.header->sweep_debt > 0) {
+        sweep(cache, DEBT_BUCKETS);
+        cache->has_work = true;
+    } else if (cache->reaper.hurries) {
+        hurry(cache);
+    }
 }

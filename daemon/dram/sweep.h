@@ -1,6 +1,8 @@
 /*
  * A slow, endless walk over the index. It drops expired items, notices damage, and settles the commits whose
  * records were lost. After a crash or a lost record it owes one whole lap, which it makes quickly.
+ *
+ * It is also the reaper: while it meets expired items it hurries, in slices with rests between them.
  */
 #ifndef DAEMON_DRAM_SWEEP_H
 #define DAEMON_DRAM_SWEEP_H
@@ -10,7 +12,7 @@
 void sweep_in_background(struct cache *cache);
 void sweep_everything_soon(struct cache *cache);
 
-/* Sweeps one round's part of what is owed. */
+/* Sweeps one round's part of what is owed, or a slice if it hurries. */
 void sweep_pay_debt(struct cache *cache);
 
 /* Visits the entries of `count` buckets, having checked each. Stops at damage. */

@@ -1,4 +1,6 @@
 daemon_sources += files(
+  'events.c',
+  'journal.c',
   'purge.c',
   'walk.c',
 )

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "daemon/dram/demand.h"
+#include "daemon/events/events.h"
 #include "daemon/events/purge.h"
 #include "daemon/flash/fetch.h"
 #include "daemon/flash/record.h"
@@ -89,7 +90,8 @@ enum demotion demote_entry(struct cache *cache, const struct entry *entry, bool 
 {
     struct flash *flash = cache->flash;
     struct tier *target = &flash->tiers[is_new ? flash->new_items_tier - 1 : 0];
-    bool clean = entry->view.word & SLOT_CLEAN;
+    /* A filter can be wrong, and an item that it only seemed to hold would leave with no event. */
+    bool clean = (entry->view.word & SLOT_CLEAN) && !tiers_are_exclusive(cache);
 
     if (clean && navy_may_contain(target->navy, entry->key.hash)) {
         cache_count(cache, COUNTER_flash_clean_evictions);
@@ -158,6 +160,10 @@ bool demote_record(void *context, const struct navy_record *record, enum navy_de
         return false;
     if (error == 0 || error == -EAGAIN)
         cache_count(flash->cache, error == 0 ? COUNTER_flash_cascaded : COUNTER_flash_dropped_slow);
+    if (why == NAVY_DEPARTURE_EXPIRED)
+        events_note_record(tier, record, EVENT_EXPIRED);
+    else if (error < 0)
+        events_note_record(tier, record, purged ? EVENT_REMOVED : EVENT_EVICTED);
     return true;
 }
 
@@ -166,6 +172,7 @@ void demote_purge_record(struct tier *tier, const struct navy_record *record)
     struct cache *cache = tier->flash->cache;
 
     cache_count(cache, COUNTER_purges);
+    events_note_record(tier, record, EVENT_REMOVED);
     fetch_cancel(cache, record->hash);
     flash_invalidate(cache, record->hash);
 }

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "daemon/dram/demand.h"
+#include "daemon/events/events.h"
 #include "daemon/events/purge.h"
 #include "daemon/flash/demote.h"
 #include "daemon/flash/record.h"
@@ -80,6 +81,13 @@ static bool should_promote(const struct fetch *fetch)
     return flash->options->promote == PROMOTE_ALWAYS || recent_keys_note(&flash->hit_once, fetch->hash);
 }
 
+static void note_promotion(const struct fetch *fetch)
+{
+    flash_tell_holders(fetch->cache->flash, &fetch->item, true);
+    if (tiers_are_exclusive(fetch->cache))
+        flash_invalidate(fetch->cache, fetch->hash);
+}
+
 static void chunk_arrived(struct demand *demand, int error, const struct chunk *chunk)
 {
     struct fetch *fetch = (struct fetch *)demand;
@@ -98,7 +106,7 @@ static void chunk_arrived(struct demand *demand, int error, const struct chunk *
          * pinned. */
         error = import_into(fetch->cache, chunk, &fetch->item, SLOT_CLEAN);
         if (error == 0)
-            flash_tell_holders(fetch->cache->flash, &fetch->item, true);
+            note_promotion(fetch);
         finish(fetch, error == -EEXIST ? -EAGAIN : 0, chunk->ref);
     }
 }

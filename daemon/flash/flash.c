@@ -6,6 +6,7 @@
 #include <sys/epoll.h>
 #include <unistd.h>
 
+#include "daemon/events/events.h"
 #include "daemon/flash/demote.h"
 #include "daemon/flash/fetch.h"
 #include "daemon/system/host.h"
@@ -126,7 +127,6 @@ static int open_tier(struct flash *flash, const struct flash_start *start, bool 
         return error;
     }
     flash->tier_count++;
-    navy_watch_departures(tier->navy, flash->tier_count < start->plan->tier_count);
     return 0;
 }
 
@@ -179,6 +179,9 @@ int flash_open(struct cache *cache, const struct flash_start *start)
 
     if (error == 0)
         error = open_tiers(flash, start, resume);
+    if (!resume)
+        journals_note_gap(&cache->registry.journals);
+    flash_watch_departures(cache);
     if (error < 0)
         flash_close(cache);
     return error;
@@ -220,6 +223,14 @@ void flash_close(struct cache *cache)
         close(flash->wakes);
     free(flash);
     cache->flash = NULL;
+}
+
+void flash_watch_departures(struct cache *cache)
+{
+    if (!cache->flash)
+        return;
+    FOR_EACH_TIER(cache->flash, tier)
+    navy_watch_departures(tier->navy, tier_below(tier) || tiers_are_exclusive(cache));
 }
 
 int flash_descriptor(const struct cache *cache)

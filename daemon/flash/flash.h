@@ -39,6 +39,9 @@ struct flash {
     uint32_t flushing; /* chunks that flash is copying */
     LIST_HEAD(, descent) descents;
     LIST_HEAD(, flash_hold) holds;
+    uint32_t extractions; /* reads of outdated records, for their events */
+    uint64_t losses;      /* of records to errors, as subscribers have been told */
+    bool losses_are_known;
     uint32_t fetch_count;
     LIST_HEAD(fetch_chain, fetch) fetches[FETCH_CHAINS];
 };
@@ -71,6 +74,9 @@ int flash_open(struct cache *cache, const struct flash_start *start);
 int flash_seal(struct cache *cache, uint64_t token);
 void flash_close(struct cache *cache);
 void flash_unlink_memory(const char *instance);
+
+/* Call when the subscriptions have changed. */
+void flash_watch_departures(struct cache *cache);
 
 /* -1 without flash. */
 int flash_descriptor(const struct cache *cache);

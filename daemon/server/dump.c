@@ -9,6 +9,7 @@
 #include "daemon/server/requests.h"
 
 #define PIECE_SIZE (1u << 20)
+#define MAX_BACKLOG (64u << 20)
 #define BUCKETS_A_PIECE 2048 /* bounds the time for which the supplies go unfilled */
 
 struct dump {
@@ -25,11 +26,15 @@ struct dump {
     uint64_t cursor; /* in DRAM */
     size_t sent;     /* of the writer's bytes */
     bool scanning;
+    struct flash_hold hold;
+    struct pin_set links;   /* the versions of those that have been written */
+    uint64_t rescue_budget; /* bytes, so that a cache which never rests cannot keep the dump from ending */
 };
 
 static void free_dump(struct dump *dump)
 {
     dump_writer_free(&dump->export.writer);
+    pin_set_free(&dump->links);
     free(dump);
 }
 
@@ -37,6 +42,7 @@ static void end_dump(struct server *server)
 {
     struct dump *dump = server->dump;
 
+    flash_let_go(dump->cache, &dump->hold);
     connection_let_go(dump->connection);
     dump->connection = NULL;
     server->dump = NULL;
@@ -77,6 +83,68 @@ static void send_piece(struct dump *dump)
         end_dump(connection->server);
 }
 
+static void write_link(struct dump *dump, const struct item_copy *link)
+{
+    if (!dump->links.overflowed && pin_set_has(&dump->links, link->version))
+        return;
+    pin_set_add(&dump->links, link->version);
+    export_item(&dump->export, dump->cache, link);
+}
+
+/* A link that is newer than the dump can be in a bucket that it has passed, so a head brings its own. */
+static void write_links_in_dram(struct dump *dump, const struct item_copy *head)
+{
+    uint64_t head_hash = key_hash(head->description.key, head->description.key_size);
+    struct link_ref ref;
+    struct item_copy link;
+    struct entry entry;
+
+    for (uint32_t i = 0; i < head_link_count(head->description.value_size); i++) {
+        memcpy(&ref, (const char *)head->value + i * sizeof(ref), sizeof(ref));
+
+        struct link_key bytes = link_key_of(head_hash, ref.id);
+        struct key_view key = {(const char *)&bytes, sizeof(bytes), key_hash(&bytes, sizeof(bytes))};
+
+        if (entry_find(dump->cache, &key, &entry) && entry_is_live(dump->cache, &entry) &&
+            item_copy_of_entry(dump->cache, &entry, &link))
+            write_link(dump, &link);
+    }
+}
+
+static void write_item(struct dump *dump, const struct item_copy *item)
+{
+    if (kind_is_head(item->description.kind))
+        write_links_in_dram(dump, item);
+    if (kind_of(item->description.kind) == ITEM_LINK)
+        write_link(dump, item);
+    else
+        export_item(&dump->export, dump->cache, item);
+}
+
+static void on_entry(struct cache *cache, struct entry *entry, void *context)
+{
+    struct item_copy item;
+
+    if (entry_is_live(cache, entry) && item_copy_of_entry(cache, entry, &item))
+        write_item(context, &item);
+}
+
+/* A part of a chain that is demoted now may land where the scan of flash has been. */
+static void on_moved(void *context, const struct item_copy *item, bool promoted)
+{
+    struct dump *dump = context;
+    size_t before = dump->export.writer.size;
+
+    if (promoted || role_of_kind(item->description.kind) == NAVY_ALONE || dump->stage == ALL_WRITTEN ||
+        dump->rescue_budget == 0 || before > MAX_BACKLOG)
+        return;
+    write_item(dump, item);
+
+    size_t added = dump->export.writer.size - before;
+
+    dump->rescue_budget -= added < dump->rescue_budget ? added : dump->rescue_budget;
+}
+
 /* An entry in DRAM hides the record, and is dumped in its turn. */
 static void on_record(void *context, const struct navy_record *record)
 {
@@ -87,7 +155,7 @@ static void on_record(void *context, const struct navy_record *record)
     if (dump->connection &&
         !entry_find(dump->cache, &(struct key_view){record->key, record->key_size, record->hash}, &entry) &&
         record_is_usable(dump->cache, record, &item))
-        export_item(&dump->export, dump->cache, &item);
+        write_item(dump, &item);
 }
 
 static void on_scanned(void *context, uint64_t next_cursor)
@@ -118,7 +186,7 @@ static void scan_dram(struct dump *dump)
 
     for (unsigned i = 0;
          i < BUCKETS_A_PIECE && dump->cursor < bucket_count && dump->export.writer.size < PIECE_SIZE; i++)
-        sweep_visit(dump->cache, (uint32_t)dump->cursor++, 1, export_entry, &dump->export);
+        sweep_visit(dump->cache, (uint32_t)dump->cursor++, 1, on_entry, dump);
     if (cache_is_damaged(dump->cache)) {
         dump->export.writer.error = -EBADMSG;
     } else if (dump->cursor == bucket_count) {
@@ -137,6 +205,9 @@ static struct dump *begin_dump(const struct request *request)
     dump->cache = request->cache;
     dump->connection = connection_hold(request->connection);
     dump->stage = request->cache->flash ? ON_FLASH : IN_DRAM;
+    dump->rescue_budget = request->cache->arena.geometry.size;
+    dump->hold = (struct flash_hold){.moved = on_moved, .context = dump};
+    flash_hold(request->cache, &dump->hold);
     return request->server->dump = dump;
 }
 

@@ -5,10 +5,12 @@ daemon_sources += files(
   'control.c',
   'data.c',
   'dump.c',
+  'keys.c',
   'listener.c',
   'pools.c',
   'requests.c',
   'server.c',
   'status.c',
+  'subscribers.c',
   'upgrade.c',
 )

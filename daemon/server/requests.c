@@ -27,6 +27,8 @@ static const struct operation operations[] = {
     {"room", handle_room, ROLE_WRITER, A_WRITER},
     {"remove", handle_remove, ROLE_WRITER, A_WRITER},
     {"sync", handle_sync, ROLE_WRITER, A_WRITER},
+    {"events", handle_events, ROLE_READER, ANYONE},
+    {"keys", handle_keys, ROLE_READER, ANYONE},
     {"attach", handle_attach, ROLE_READER, ANYONE},
     {"ping", handle_ping, ROLE_READER, ANYONE},
     {"stats", handle_stats, ROLE_READER, ANYONE},
@@ -38,6 +40,8 @@ static const struct operation operations[] = {
     {"upgrade", handle_upgrade, ROLE_ADMIN, ANYONE},
     {"stop", handle_stop, ROLE_ADMIN, ANYONE},
     {"join", handle_join, ROLE_READER, ANYONE},
+    {"subscribe", handle_subscribe, ROLE_READER, ANYONE},
+    {"flush", handle_flush, ROLE_WRITER, ANYONE},
     {"pool-set", handle_pool_set, ROLE_ADMIN, ANYONE},
     {"pool-delete", handle_pool_delete, ROLE_ADMIN, ANYONE},
 };

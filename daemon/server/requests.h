@@ -49,6 +49,10 @@ request_handler handle_ping, handle_check, handle_stop, handle_upgrade;
 request_handler handle_pool_add, handle_pool_set, handle_pool_delete;
 /* dump.c */
 request_handler handle_dump;
+/* keys.c */
+request_handler handle_keys, handle_flush;
+/* subscribers.c */
+request_handler handle_subscribe, handle_events;
 /* status.c */
 request_handler handle_stats, handle_pools, handle_clients;
 

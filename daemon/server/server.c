@@ -11,6 +11,7 @@
 #include "daemon/flash/flash.h"
 #include "daemon/server/connection.h"
 #include "daemon/server/dump.h"
+#include "daemon/server/keys.h"
 #include "daemon/server/upgrade.h"
 #include "daemon/system/bus_errors.h"
 #include "daemon/system/log.h"
@@ -127,6 +128,8 @@ static void before_sleep(uv_prepare_t *prepare)
         cache_work(cache);
         flash_poll(cache);
     }
+    listings_serve(server);
+    subscribers_serve(server);
 
     bool more_requests = connections_flush(server) || purges_are_due(cache);
 
@@ -217,6 +220,8 @@ int server_run(struct server *server)
     server->ending = true;
     upgrade_abandon(server);
     dump_drop_if_abandoned(server);
+    listings_serve(server);
+    subscribers_let_go(server);
     purges_cancel_all(server->cache);
     connections_close_all(server);
     uv_walk(&server->loop, close_handle, NULL);

@@ -6,6 +6,7 @@
 
 #include "daemon/lifecycle/handover.h"
 #include "daemon/lifecycle/lifecycle.h"
+#include "daemon/server/subscribers.h"
 
 struct server_outcome {
     enum stop_kind kind;
@@ -37,6 +38,10 @@ struct server {
     uint32_t stranger_count; /* connections that will be refused */
     struct upgrade *upgrade; /* being checked */
     struct dump *dump;       /* being streamed */
+    LIST_HEAD(, listing) listings;
+    unsigned flush_count;
+    struct subscriber subscribers[MAX_SUBSCRIPTIONS]; /* by their journal's slot */
+    int64_t losses_counted_at;
     int64_t started_at;
 
     bool ending;
