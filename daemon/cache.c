@@ -12,6 +12,7 @@
 #include "daemon/dram/supplier.h"
 #include "daemon/dram/sweep.h"
 #include "daemon/flash/flash.h"
+#include "daemon/memory/watch.h"
 #include "daemon/policy/recency.h"
 #include "daemon/system/host.h"
 
@@ -87,6 +88,7 @@ void cache_work(struct cache *cache)
     reuse_chunks(cache);
     demands_meet(cache);
     slabs_advance_releases(cache);
+    memory_watch_settle(cache);
     supplier_refill(cache);
     sweep_pay_debt(cache);
     adapt_tick(cache, hits);
@@ -101,6 +103,7 @@ static void keep_house(struct cache *cache)
     reuse_review_unsettled(cache);
     slabs_abandon_stuck_releases(cache);
     sweep_in_background(cache);
+    memory_watch_look(cache);
     if (cache->now_ms - cache->last_second_at >= 1000) {
         cache->last_second_at = cache->now_ms;
         reports_drain_all(cache, true);

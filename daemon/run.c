@@ -6,6 +6,7 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
+#include "daemon/memory/watch.h"
 #include "daemon/server/connection.h"
 #include "daemon/server/listener.h"
 #include "daemon/system/log.h"
@@ -92,9 +93,14 @@ static int serve(struct daemon *daemon)
 {
     struct server server = {&daemon->cache, &daemon->instance, daemon->arguments,
                             .listener = daemon->listener, .signals = daemon->signals};
+    struct memory_watch memory_watch = {.options = daemon->instance.options};
+
+    daemon->cache.memory_watch = &memory_watch;
+
     int error = server_run(&server);
     enum stop_kind kind = server.outcome.kind;
 
+    daemon->cache.memory_watch = NULL;
     if (kind == STOP_KEEP || kind == STOP_DROP) {
         unlink(daemon->instance.options->socket);
         close(daemon->listener);

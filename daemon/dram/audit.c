@@ -117,7 +117,7 @@ static void count_class(struct cache *cache, struct tally *tally, const struct s
 static void take_stock(struct cache *cache, struct tally *tally)
 {
     const struct arena_geometry *geometry = &cache->arena.geometry;
-    uint32_t slabs = cache->ledger.header->free_slabs;
+    uint32_t slabs = cache->ledger.header->free_slabs + cache->ledger.header->given_back_slabs;
 
     if (!arena_identity_intact(&cache->arena) || !pools_are_published(cache) ||
         cache->arena.header->filter_id != cache->ledger.header->flash_id)

@@ -14,20 +14,22 @@ static bool reset_slabs(struct cache *cache)
 {
     const struct arena_geometry *geometry = &cache->arena.geometry;
 
-    cache->ledger.header->free_slabs = 0;
+    cache->ledger.header->free_slabs = cache->ledger.header->given_back_slabs = 0;
     for (struct slab *slab = cache->ledger.slabs; slab < cache->ledger.slabs + geometry->slab_count; slab++) {
         slab->draining = false;
         slab->linked = slab->parked = 0;
         if (slab->class_number == NO_CLASS) {
-            cache->ledger.header->free_slabs++;
+            cache->ledger.header->free_slabs += !slab->given_back;
+            cache->ledger.header->given_back_slabs += slab->given_back;
             continue;
         }
-        if (slab->class_number >= geometry->pool_count * MAX_CLASSES ||
+        if (slab->given_back || slab->class_number >= geometry->pool_count * MAX_CLASSES ||
             slab_class(cache, slab)->chunk_size == 0)
             return false;
         slab_class(cache, slab)->slab_count++;
         pool_of(cache, slab_class(cache, slab))->slab_count++;
     }
+    cache->ledger.header->withheld_slabs = cache->ledger.header->given_back_slabs;
     return true;
 }
 

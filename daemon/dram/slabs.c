@@ -31,7 +31,7 @@ void slabs_assign_free(struct cache *cache, struct size_class *class)
     for (uint32_t i = 0, first = count - cache->ledger.header->free_slabs; i < count; i++) {
         struct slab *slab = &cache->ledger.slabs[(first + i) % count];
 
-        if (!slab_class(cache, slab)) {
+        if (!slab_class(cache, slab) && !slab->given_back) {
             assign(cache, slab, class);
             return;
         }

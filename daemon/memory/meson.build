@@ -1,2 +1,1 @@
-daemon_sources += files(
-)
+daemon_sources += files('watch.c')

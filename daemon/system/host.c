@@ -66,18 +66,38 @@ uint64_t host_random_id(void)
     return id;
 }
 
-/* The number after `label` in a file, or `otherwise`. */
-static uint64_t read_number(const char *folder, const char *file, const char *label, uint64_t otherwise)
+/* Tests put files of their own in place of the kernel's. */
+static const char *memory_root(void)
 {
-    char path[PATH_MAX + 64];
+#ifdef HCD_TESTING
+    if (getenv("HCD_TEST_MEMORY_ROOT"))
+        return getenv("HCD_TEST_MEMORY_ROOT");
+#endif
+    return "";
+}
+
+static void read_own_groups(char *groups, size_t capacity)
+{
+    char path[PATH_MAX];
+
+    (void)snprintf(path, sizeof(path), "%s/proc/self/cgroup", memory_root());
+    host_read_text(path, groups, capacity);
+}
+
+/* The number after the first `label` that follows `line` in a file, or `otherwise`. */
+static uint64_t read_number_after(const char *folder, const char *file, const char *line, const char *label,
+                                  uint64_t otherwise)
+{
+    char path[2 * PATH_MAX];
     char text[8192];
     char *end;
 
-    (void)snprintf(path, sizeof(path), "%s/%s", folder, file);
+    (void)snprintf(path, sizeof(path), "%s%s/%s", memory_root(), folder, file);
     host_read_text(path, text, sizeof(text));
 
-    const char *start = strstr(text, label);
+    const char *start = strstr(text, line);
 
+    start = start ? strstr(start, label) : NULL;
     if (!start)
         return otherwise;
     start += strlen(label);
@@ -85,6 +105,11 @@ static uint64_t read_number(const char *folder, const char *file, const char *la
     uint64_t number = strtoull(start, &end, 10);
 
     return end == start ? otherwise : number;
+}
+
+static uint64_t read_number(const char *folder, const char *file, const char *label, uint64_t otherwise)
+{
+    return read_number_after(folder, file, "", label, otherwise);
 }
 
 struct cgroup_kind {
@@ -144,11 +169,31 @@ uint64_t host_available_memory(void)
     uint64_t least = read_number("/proc", "meminfo", "MemAvailable:", UINT64_MAX >> 10) << 10;
     char groups[4096];
 
-    host_read_text("/proc/self/cgroup", groups, sizeof(groups));
+    read_own_groups(groups, sizeof(groups));
     for (size_t i = 0; i < sizeof(cgroup_kinds) / sizeof(cgroup_kinds[0]); i++) {
         uint64_t headroom = cgroup_headroom(&cgroup_kinds[i], groups);
 
         least = headroom < least ? headroom : least;
     }
     return least;
+}
+
+void host_memory_stalls(uint64_t *out)
+{
+    char groups[4096];
+    char folder[PATH_MAX];
+
+    read_own_groups(groups, sizeof(groups));
+
+    const char *path = strstr(groups, cgroup_kinds[0].marker);
+
+    out[0] = read_number_after("/proc/pressure", "memory", "full ", "total=", 0);
+    out[1] = 0;
+
+    if (!path)
+        return;
+    path += strlen(cgroup_kinds[0].marker);
+    (void)snprintf(folder, sizeof(folder), "%s%.*s", cgroup_kinds[0].mount, (int)strcspn(path, "\n"), path);
+
+    out[1] = read_number_after(folder, "memory.pressure", "full ", "total=", 0);
 }

@@ -18,6 +18,12 @@ uint64_t host_random_id(void);
  * cgroups'. */
 uint64_t host_available_memory(void);
 
+#define STALL_SCOPES 2
+
+/* The microseconds for which all tasks have been stalled on memory: the host's, and those of this process's
+ * cgroup. */
+void host_memory_stalls(uint64_t *out);
+
 /* Reads a small file as a string. Returns its length, or a negative errno. */
 int host_read_text(const char *path, char *text, size_t capacity);
 

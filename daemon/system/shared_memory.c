@@ -46,10 +46,10 @@ int shared_memory_open(const char *instance, const char *part, int flags)
 }
 
 /* In steps, because a signal undoes the whole of an interrupted call. */
-static int reserve(int descriptor, uint64_t size)
+int shared_memory_reserve(int descriptor, uint64_t offset, uint64_t size)
 {
-    for (uint64_t offset = 0; offset < size;) {
-        uint64_t step = size - offset < RESERVE_STEP ? size - offset : RESERVE_STEP;
+    for (uint64_t end = offset + size; offset < end;) {
+        uint64_t step = end - offset < RESERVE_STEP ? end - offset : RESERVE_STEP;
 
         if (fallocate(descriptor, 0, (off_t)offset, (off_t)step) == 0)
             offset += step;
@@ -64,7 +64,7 @@ int shared_memory_create(const char *instance, const char *part, uint64_t size)
     shared_memory_unlink(instance, part);
 
     int descriptor = shared_memory_open(instance, part, O_RDWR | O_CREAT | O_EXCL);
-    int error = descriptor < 0 ? descriptor : reserve(descriptor, size);
+    int error = descriptor < 0 ? descriptor : shared_memory_reserve(descriptor, 0, size);
 
     if (error < 0 && descriptor >= 0) {
         close(descriptor);
@@ -121,7 +121,7 @@ static void add_usage(void *context, int folder, const char *file, const char *p
 
     (void)part;
     if (fstatat(folder, file, &status, AT_SYMLINK_NOFOLLOW) == 0)
-        *(uint64_t *)context += (uint64_t)status.st_blocks * 512;
+        *(uint64_t *)context += (uint64_t)status.st_size;
 }
 
 uint64_t shared_memory_usage(const char *instance)

@@ -21,11 +21,13 @@ void shared_memory_unlink(const char *instance, const char *part);
 void shared_memory_unlink_some(const char *instance, bool (*should_unlink)(void *context, const char *part),
                                void *context);
 
-/* The bytes that the instance's objects take now. */
+/* The sizes of the instance's objects, pages given back included: a daemon that resumes them needs none of
+ * those. */
 uint64_t shared_memory_usage(const char *instance);
 uint64_t shared_memory_free_space(void);
 
-/* Gives pages back to the kernel. */
+/* These take pages from the kernel, and give them back. */
+int shared_memory_reserve(int descriptor, uint64_t offset, uint64_t size);
 int shared_memory_punch(int descriptor, uint64_t offset, uint64_t size);
 
 /* Asks for huge pages, and returns how many bytes got them. */

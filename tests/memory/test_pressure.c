@@ -1,0 +1,176 @@
+/* Memory pressure, told to the daemon through files that stand in for the kernel's. */
+#include <limits.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "tests/support/testbed.h"
+#include "tests/support/values.h"
+
+#define SIZE 1000
+#define ITEMS 40000 /* more than the cache holds */
+#define MIB (1 << 20)
+#define PLENTY "MemAvailable: 8000000 kB\n"
+#define SCARCE "MemAvailable: 1000 kB\n"
+#define GIVEN_BACK "memory.given_back_slabs"
+
+static void put_file(const struct testbed *bed, const char *name, const char *text)
+{
+    char path[PATH_MAX];
+    char temporary[PATH_MAX];
+
+    (void)snprintf(path, sizeof(path), "%s/%s", bed->folder, name);
+    (void)snprintf(temporary, sizeof(temporary), "%s/new", bed->folder);
+    for (char *slash = path + strlen(bed->folder); (slash = strchr(slash + 1, '/')); *slash = '/') {
+        *slash = '\0';
+        mkdir(path, 0700);
+    }
+
+    FILE *file = fopen(temporary, "we");
+
+    assert_non_null(file);
+    assert_true(fputs(text, file) >= 0 && fclose(file) == 0);
+    assert_int_equal(rename(temporary, path), 0);
+}
+
+static uint64_t arena_bytes(const struct testbed *bed)
+{
+    char path[PATH_MAX];
+    struct stat status;
+
+    (void)snprintf(path, sizeof(path), "/dev/shm/hcd.%s.arena", bed->name);
+    assert_int_equal(stat(path, &status), 0);
+    return (uint64_t)status.st_blocks * 512;
+}
+
+static hc_client *start_full(struct testbed *bed, const char *protection)
+{
+    static char root[128];
+
+    (void)snprintf(root, sizeof(root), "HCD_TEST_MEMORY_ROOT=%s", bed->folder);
+    bed->program = getenv("HCD_TESTING");
+    bed->environment[0] = root;
+    put_file(bed, "proc/meminfo", PLENTY);
+    put_file(bed, "proc/self/cgroup", "0::/outer/inner\n");
+    testbed_configure(bed, "--memory", "32M", "--max-shrink", "50%", "--oom-protection", protection);
+    testbed_start(bed);
+
+    hc_client *client = testbed_client(bed, 0);
+
+    assert_int_equal(values_set(client, 0, ITEMS, 1, SIZE), 0);
+    return client;
+}
+
+static void await_smallest(const struct testbed *bed)
+{
+    uint64_t half = testbed_stat(bed, "memory.slabs") / 2;
+
+    testbed_await_stat(bed, GIVEN_BACK, half, half);
+}
+
+static void finish(const struct testbed *bed, hc_client *client)
+{
+    assert_int_equal(values_set(client, 0, ITEMS, 2, SIZE), 0);
+    assert_true(values_count(client, 0, ITEMS, 2, SIZE) > 1000);
+    testbed_assert_sound(bed);
+    hc_close(client);
+}
+
+static void pages_go_back_to_the_kernel_and_return_while_handles_keep_their_bytes(void **state)
+{
+    struct testbed *bed = *state;
+    hc_client *client = start_full(bed, "yes");
+    uint64_t full = arena_bytes(bed);
+    hc_handle *handle;
+
+    assert_int_equal(hc_find(client, numbered_key(ITEMS - 1).text, NUMBERED_KEY_SIZE, &handle), 0);
+    put_file(bed, "proc/meminfo", SCARCE);
+    await_smallest(bed);
+    assert_in_range(arena_bytes(bed), full / 2, full - 12 * MIB);
+    assert_int_equal(values_set(client, 0, ITEMS, 3, SIZE), 0);
+    assert_in_range(arena_bytes(bed), full / 2, full - 12 * MIB);
+    testbed_assert_sound(bed);
+    put_file(bed, "proc/meminfo", PLENTY);
+    testbed_await_stat(bed, GIVEN_BACK, 0, 0);
+    assert_int_equal(arena_bytes(bed), full);
+    assert_true(value_is(hc_handle_data(handle), SIZE, ITEMS - 1, 1));
+    hc_handle_release(handle);
+    finish(bed, client);
+}
+
+static void limit_of_an_outer_cgroup_counts(void **state)
+{
+    hc_client *client = start_full(*state, "yes");
+
+    put_file(*state, "sys/fs/cgroup/outer/memory.current", "99000000\n");
+    put_file(*state, "sys/fs/cgroup/outer/memory.max", "100000000\n");
+    await_smallest(*state);
+    finish(*state, client);
+}
+
+static void stalls_count_although_memory_is_available(void **state)
+{
+    hc_client *client = start_full(*state, "yes");
+    char text[200];
+
+    for (unsigned long i = 1; testbed_stat(*state, "slabs_given_back") == 0; i++) {
+        assert_in_range(i, 1, 600);
+        (void)snprintf(text, sizeof(text), "some avg10=0.00 total=5\nfull avg10=0.00 total=%lu\n",
+                       i * 10000000);
+        put_file(*state, "sys/fs/cgroup/outer/inner/memory.pressure", text);
+        usleep(50000);
+    }
+    assert_true(testbed_logged(*state, "tasks are stalling"));
+    finish(*state, client);
+}
+
+static void restarts_and_kills_under_pressure_are_warm_and_take_nothing(void **state)
+{
+    static const char *const crashes[] = {"HCD_TEST_CRASH=slab-given-back:20:kill",
+                                          "HCD_TEST_CRASH=slab-taken-again:20:kill"};
+    struct testbed *bed = *state;
+    hc_client *client = start_full(bed, "yes");
+    uint64_t full = arena_bytes(bed);
+
+    for (unsigned i = 0; i < 2; i++) {
+        bed->environment[1] = crashes[i];
+        testbed_restart(bed);
+        assert_true(i == 0 || arena_bytes(bed) < full - 12 * MIB);
+        put_file(bed, "proc/meminfo", i == 0 ? SCARCE : PLENTY);
+        assert_int_equal(testbed_signal_and_wait(bed, 0), SIGKILL);
+        bed->environment[1] = NULL;
+        testbed_start(bed);
+        if (i == 0)
+            await_smallest(bed);
+        assert_true(values_count(client, 0, ITEMS, 1, SIZE) > 1000);
+    }
+    testbed_await_stat(bed, GIVEN_BACK, 0, 0);
+    assert_int_equal(arena_bytes(bed), full);
+    finish(bed, client);
+}
+
+static void nothing_is_given_back_with_protection_off(void **state)
+{
+    hc_client *client = start_full(*state, "no");
+
+    put_file(*state, "proc/meminfo", SCARCE);
+    testbed_await_stat(*state, "uptime_seconds", testbed_stat(*state, "uptime_seconds") + 2, UINT64_MAX);
+    assert_int_equal(testbed_stat(*state, "slabs_given_back"), 0);
+    finish(*state, client);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        TESTBED_TEST(pages_go_back_to_the_kernel_and_return_while_handles_keep_their_bytes),
+        TESTBED_TEST(limit_of_an_outer_cgroup_counts),
+        TESTBED_TEST(stalls_count_although_memory_is_available),
+        TESTBED_TEST(restarts_and_kills_under_pressure_are_warm_and_take_nothing),
+        TESTBED_TEST(nothing_is_given_back_with_protection_off),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
