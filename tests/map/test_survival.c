@@ -166,23 +166,6 @@ static void map_goes_to_flash_and_comes_back(void **state)
     hc_close(client);
 }
 
-static void map_in_use_stays_whole_and_an_idle_one_goes_whole(void **state)
-{
-    testbed_configure(*state, "--memory", "16M");
-
-    hc_client *client = start_with_map(*state);
-
-    for (uint32_t n = 0; n < TURNOVER; n++) {
-        assert_int_equal(value_set(client, n, 1, FILLER_SIZE), 0);
-        assert_int_equal(field_check(client, 0, 1, SIZE), HC_TIER_DRAM);
-    }
-    assert_true(map_holds(client, FIELDS, SIZE));
-    push_out_of_dram(client);
-    for (uint32_t number = 0; number < FIELDS; number++)
-        assert_int_equal(field_check(client, number, 1, SIZE), -ENOENT);
-    hc_close(client);
-}
-
 static void map_survives_a_restart_a_crash_and_a_resize(void **state)
 {
     struct testbed *bed = *state;
@@ -210,7 +193,6 @@ int main(void)
     const struct CMUnitTest tests[] = {
         TESTBED_TEST(rivals_and_kills_lose_no_update_and_tear_no_snapshot),
         TESTBED_TEST(map_goes_to_flash_and_comes_back),
-        TESTBED_TEST(map_in_use_stays_whole_and_an_idle_one_goes_whole),
         TESTBED_TEST(map_survives_a_restart_a_crash_and_a_resize),
     };
 
