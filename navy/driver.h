@@ -8,6 +8,7 @@
 #include "navy/admission.h"
 #include "navy/latency.h"
 #include "navy/layout.h"
+#include "navy/routing.h"
 
 /* The start of the state memory. Written by the owner, who may be killed after any store. */
 struct driver_state {
@@ -36,6 +37,7 @@ struct navy {
     const char *start; /* "cold", "resumed", "recovered" or "loaded" */
     struct engine_switches switches;
     struct admission admission;
+    struct routing routing;
     LIST_HEAD(, search) searches;
     struct latencies latencies, engine_latencies[MAX_ENGINES];
     bool sealing;

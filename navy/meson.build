@@ -19,6 +19,7 @@ navy_sources = block_cache_sources + small_engine_sources + files(
   'navy.c',
   'options.c',
   'report.c',
+  'routing.c',
   'search.c',
   'stats.c',
   'superblock.c')

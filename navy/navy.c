@@ -79,33 +79,6 @@ void navy_invalidate(struct navy *navy, uint64_t hash)
     invalidate_except(navy, hash, NO_ENGINE, NAVY_LOST_INVALIDATED);
 }
 
-static bool fits(const struct engine_plan *plan, const struct navy_record *record)
-{
-    return record->key_size <= NAVY_MAX_KEY_SIZE && record->value_size <= plan->max_value_size &&
-           record->key_size + record->value_size <= plan->max_item_size;
-}
-
-static bool has_room(const struct navy *navy, unsigned engine)
-{
-    return navy->engines[engine]->class->has_room(navy->engines[engine]);
-}
-
-static unsigned engine_for(const struct navy *navy, const struct navy_record *record)
-{
-    unsigned last = navy->layout.engine_count - 1;
-
-    for (unsigned i = record->role == NAVY_ALONE ? 0 : last; i <= last; i++) {
-        if (!fits(&navy->layout.engines[i], record))
-            continue;
-
-        bool borrows = navy->layout.config.small_last && i != last &&
-                       fits(&navy->layout.engines[last], record) && has_room(navy, last);
-
-        return borrows ? last : i;
-    }
-    return NO_ENGINE;
-}
-
 static enum navy_counter outcome_of_insert(int error)
 {
     switch (error) {
@@ -140,8 +113,10 @@ static int admit_and_insert(struct navy *navy, unsigned engine, const struct nav
     } else {
         counters[verdict == ADMISSION_UNLUCKY ? NAVY_REFUSED_PROBABILITY : NAVY_REFUSED_BUDGET]++;
     }
-    if (error == 0)
+    if (error == 0) {
         counters[NAVY_BYTES_ADMITTED] += size;
+        routing_note(navy, engine, size);
+    }
     if (error != -EAGAIN)
         admission_settle(&navy->admission, engine, size, error == 0);
     return error;
@@ -150,7 +125,7 @@ static int admit_and_insert(struct navy *navy, unsigned engine, const struct nav
 int navy_insert(struct navy *navy, const struct navy_record *record, navy_released_callback *released,
                 uint64_t cookie)
 {
-    unsigned engine = engine_for(navy, record);
+    unsigned engine = routing_choose(navy, record);
     int error = engine == NO_ENGINE ? -E2BIG : -EIO;
 
     /* The other engines go first, so that no kill can leave the key in two of them. */

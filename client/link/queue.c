@@ -48,7 +48,7 @@ struct hc_queue {
     bool wants_to_write;
     bool polling; /* the caller will poll again, so requests can wait and go together */
     uint64_t next_id;
-    TAILQ_HEAD(pendings, pending) waiting; /* oldest first */
+    TAILQ_HEAD(pendings, pending) waiting; /* by deadline */
     struct pendings answered;
 };
 
@@ -141,6 +141,19 @@ static void flush(hc_queue *queue)
     queue->wants_to_write = blocked;
 }
 
+/* The last place is the right one, unless the timeout has been lowered. */
+static void add_waiting(hc_queue *queue, struct pending *pending)
+{
+    struct pending *earlier = TAILQ_LAST(&queue->waiting, pendings);
+
+    while (earlier && earlier->deadline > pending->deadline)
+        earlier = TAILQ_PREV(earlier, pendings, link);
+    if (earlier)
+        TAILQ_INSERT_AFTER(&queue->waiting, earlier, pending, link);
+    else
+        TAILQ_INSERT_HEAD(&queue->waiting, pending, link);
+}
+
 static int submit(hc_queue *queue, struct pending *pending, struct request *requests, size_t count)
 {
     pending->requests = requests;
@@ -149,7 +162,7 @@ static int submit(hc_queue *queue, struct pending *pending, struct request *requ
     pending->deadline =
         proto_deadline(atomic_load_explicit(&queue->client->timeout_ms, memory_order_relaxed));
     queue->next_id += count;
-    TAILQ_INSERT_TAIL(&queue->waiting, pending, link);
+    add_waiting(queue, pending);
     wake_by(queue, pending->deadline);
     if (queue->joined == pending->session)
         encode(queue, pending);

@@ -56,6 +56,7 @@ int io_init(struct io *io, const struct navy_host *host, uint64_t *counters, uin
     *io = (struct io){.host = host, .timeout_ms = timeout_ms};
     io->counters = counters;
     TAILQ_INIT(&io->in_flight);
+    TAILQ_INIT(&io->waiting);
     tick(io);
     io->wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     return io->wake < 0 ? -errno : 0;
@@ -70,6 +71,7 @@ static void start(struct io *io, struct io_request *request)
     request->started_us = now_us();
     request->direct = io->device->direct;
     TAILQ_INSERT_TAIL(&io->in_flight, request, link);
+    io->in_flight_count++;
     io->device->methods->submit(io->device, &request->request);
 }
 
@@ -94,7 +96,10 @@ int io_submit(struct io *io, enum device_operation operation, struct navy_buffer
     };
     if (buffer)
         buffer->references++;
-    start(io, request);
+    if (io->in_flight_count < DEVICE_QUEUE_DEPTH && TAILQ_EMPTY(&io->waiting))
+        start(io, request);
+    else
+        TAILQ_INSERT_TAIL(&io->waiting, request, link);
     return 0;
 }
 
@@ -142,6 +147,7 @@ static void complete(struct io *io, struct io_request *request)
     int error = result < 0 ? result : (uint32_t)result == request->request.size ? 0 : -EIO;
 
     TAILQ_REMOVE(&io->in_flight, request, link);
+    io->in_flight_count--;
     if (retry_buffered(io, request))
         return;
     buffer_put(&io->buffers, request->buffer);
@@ -152,6 +158,37 @@ static void complete(struct io *io, struct io_request *request)
         request->done(request->context, error);
     }
     free(request);
+}
+
+static struct io_request *take_waiting(struct io *io)
+{
+    struct io_request *request = TAILQ_FIRST(&io->waiting);
+
+    if (request)
+        TAILQ_REMOVE(&io->waiting, request, link);
+    return request;
+}
+
+static void start_waiting(struct io *io)
+{
+    for (struct io_request *request;
+         io->in_flight_count < DEVICE_QUEUE_DEPTH && (request = take_waiting(io));)
+        start(io, request);
+}
+
+/* Nothing joins the list meanwhile: either the device has failed, or no callback runs. */
+static void drop_waiting(struct io *io, bool with_callbacks)
+{
+    struct io_request *request = TAILQ_FIRST(&io->waiting);
+
+    TAILQ_INIT(&io->waiting);
+    for (struct io_request *next; request; request = next) {
+        next = TAILQ_NEXT(request, link);
+        buffer_put(&io->buffers, request->buffer);
+        if (with_callbacks)
+            request->done(request->context, -ETIMEDOUT);
+        free(request);
+    }
 }
 
 static void abandon_requests(struct io *io)
@@ -166,6 +203,7 @@ static void abandon_requests(struct io *io)
         if (done)
             done(request->context, -ETIMEDOUT);
     }
+    drop_waiting(io, true);
 }
 
 void io_poll(struct io *io)
@@ -186,6 +224,8 @@ void io_poll(struct io *io)
     }
     if (io->failed)
         abandon_requests(io);
+    else
+        start_waiting(io);
 }
 
 void io_wake(const struct io *io)
@@ -264,6 +304,7 @@ static bool drain(struct io *io)
 
     TAILQ_FOREACH(request, &io->in_flight, link)
     request->done = NULL;
+    drop_waiting(io, false);
     if (io->device->methods->cancel)
         io->device->methods->cancel(io->device);
     while (!TAILQ_EMPTY(&io->in_flight) && io->clock_ms <= deadline_ms)

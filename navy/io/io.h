@@ -23,6 +23,8 @@ struct io {
     struct buffer_pool buffers;
     int wake;                           /* an eventfd */
     TAILQ_HEAD(, io_request) in_flight; /* oldest first */
+    TAILQ_HEAD(, io_request) waiting;   /* for room in the device's queue */
+    unsigned in_flight_count;
     uint64_t clock_ms; /* runs only while the owner does, so that stopping it does not look like a hang */
     uint64_t last_tick_ms;
     uint32_t timeout_ms;
@@ -37,7 +39,8 @@ void io_close(struct io *io);
 
 /*
  * Queues a request for the first `size` bytes of `buffer`, and holds a reference to that for as long as the
- * device might use it, which after a timeout is beyond the callback. On failure there is no callback.
+ * device might use it, which after a timeout is beyond the callback. On failure there is no callback. Any
+ * number may be queued: the device gets them in order, DEVICE_QUEUE_DEPTH at a time.
  */
 int io_submit(struct io *io, enum device_operation operation, struct navy_buffer *buffer, uint64_t offset,
               uint32_t size, io_callback *done, void *context);

@@ -12,8 +12,8 @@
 #define PREDICTION_HIT_IN_LOG 3
 #define PREDICTION_NEW 6
 
-/* Records that are this small together cost a twelfth as much to log again as their set does to write. */
-#define MAX_CARRIED_SIZE (DEVICE_BLOCK / 12)
+/* Records that are this small together cost a tenth as much to log again as their set does to write. */
+#define MAX_CARRIED_SIZE (DEVICE_BLOCK / 10)
 #define MAX_CARRIES 3 /* or a log that is full of them would turn for ever */
 
 static bool uses_predictions(const struct merge *merge)

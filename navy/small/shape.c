@@ -21,6 +21,8 @@
  */
 #define BIGHASH_FILTER_BITS 13
 #define KANGAROO_FILTER_BITS 10
+/* A BlockCache that takes small records has an index that dwarfs this, and false positives of its own. */
+#define AUTO_FILTER_BITS 13
 #define SLOTS_PER_HUNDRED_LOG_RECORDS 132
 
 static int check_range(const char *what, uint32_t value, uint32_t least, uint32_t most, char *reason)
@@ -68,8 +70,9 @@ int shape_compute(const struct navy_config *config, uint64_t device_size, struct
     uint64_t records =
         MIN(PAGE_CAPACITY / (config->small_typical_size + PAGE_RECORD_HEADER_SIZE), PAGE_MAX_RECORDS);
     uint64_t pages = device_size / DEVICE_BLOCK;
+    uint64_t kangaroo_bits = config->small_last ? AUTO_FILTER_BITS : KANGAROO_FILTER_BITS;
     struct shape shape = {
-        .filter_words = howmany(records * (logged ? KANGAROO_FILTER_BITS : BIGHASH_FILTER_BITS), 64),
+        .filter_words = howmany(records * (logged ? kangaroo_bits : BIGHASH_FILTER_BITS), 64),
         .fingerprint_bits = logged ? TAG_BITS : 16,
     };
     uint64_t taken = howmany(pages * shape.filter_words * sizeof(uint64_t), DEVICE_BLOCK);

@@ -3,7 +3,7 @@ navy_rig = static_library('navy_rig', 'rig.c', navy_sources,
   include_directories: root_include,
   dependencies: [navy_dependencies, cmocka])
 
-foreach name : ['admission', 'devices', 'driver', 'faults', 'kill', 'operations', 'reclaim', 'restart']
+foreach name : ['admission', 'devices', 'driver', 'faults', 'io', 'kill', 'operations', 'reclaim', 'restart']
   test('navy/' + name,
     executable('test_' + name, 'test_' + name + '.c',
       link_with: navy_rig,

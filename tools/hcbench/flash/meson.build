@@ -1,1 +1,8 @@
-flash_sources = files('flash.c')
+flash_sources = files(
+  'costs.c',
+  'extstore.c',
+  'flash.c',
+  'misses.c',
+  'speed.c',
+  'subject.c',
+)
