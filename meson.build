@@ -22,20 +22,31 @@ libm = cc.find_library('m', required: false)
 librt = cc.find_library('rt', required: false)
 xxhash = dependency('libxxhash', version: '>=0.8.0')
 msgpack = dependency('msgpack-c', 'msgpack')
+
+# Outside /usr the tools must find the library that was installed with them.
+library_rpath = get_option('prefix') == '/usr' ? '' : get_option('prefix') / get_option('libdir')
+
+subdir('shm')
+subdir('proto')
+subdir('client')
+if not get_option('programs')
+  subdir_done()
+endif
+
 liburing = dependency('liburing')
 libuv = dependency('libuv')
 inih = dependency('inih')
 jansson = dependency('jansson')
 zstd = dependency('libzstd')
+libsystemd = dependency('libsystemd', required: get_option('systemd'))
 
-subdir('shm')
-subdir('proto')
 subdir('navy')
-subdir('client')
+subdir('client/examples')
 subdir('daemon')
 subdir('tools')
+subdir('packaging')
 
-cmocka = dependency('cmocka', required: get_option('tests'))
+cmocka = dependency('cmocka', required: get_option('tests').disable_auto_if(meson.is_subproject()))
 if cmocka.found()
   subdir('tests')
 endif

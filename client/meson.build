@@ -77,4 +77,4 @@ hcclient_testing_dep = declare_dependency(
   include_directories: [root_include, include_directories('.')],
   dependencies: [msgpack, threads])
 
-subdir('examples')
+subdir('python')

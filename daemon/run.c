@@ -10,6 +10,7 @@
 #include "daemon/server/connection.h"
 #include "daemon/server/listener.h"
 #include "daemon/system/log.h"
+#include "daemon/system/service.h"
 #include "proto/units.h"
 
 #define SERVE_AGAIN 1
@@ -20,6 +21,7 @@ struct daemon {
     struct instance instance;
     struct cache cache;
     int listener;
+    bool activated; /* the listener is a service manager's, and its path is not ours to remove */
     int signals;
     struct requester requester; /* waits to hear that the cache has started */
     int requester_error;
@@ -88,6 +90,16 @@ static int hand_over(struct daemon *daemon, struct requester requester)
     return SERVE_AGAIN;
 }
 
+static void close_listener(struct daemon *daemon)
+{
+    if (daemon->listener < 0)
+        return;
+    if (!daemon->activated)
+        unlink(daemon->instance.options->socket);
+    close(daemon->listener);
+    daemon->listener = -1;
+}
+
 /* The requester's connection stays open until the process has gone, which is how it knows. */
 static int serve(struct daemon *daemon)
 {
@@ -101,11 +113,9 @@ static int serve(struct daemon *daemon)
     enum stop_kind kind = server.outcome.kind;
 
     daemon->cache.memory_watch = NULL;
-    if (kind == STOP_KEEP || kind == STOP_DROP) {
-        unlink(daemon->instance.options->socket);
-        close(daemon->listener);
-        daemon->listener = -1;
-    }
+    service_pause(kind == STOP_HAND_OVER || kind == STOP_DAMAGED);
+    if (kind == STOP_KEEP || kind == STOP_DROP)
+        close_listener(daemon);
 
     int stop_error = lifecycle_stop(&daemon->cache, &daemon->instance, kind);
 
@@ -122,7 +132,13 @@ static int serve(struct daemon *daemon)
 
 int daemon_run(char **arguments, const struct options *options, const struct plan *plan)
 {
-    struct daemon daemon = {.arguments = arguments, .plan = plan, .signals = open_signals()};
+    int passed = service_listener();
+
+    if (passed < 0 && passed != -ENOENT)
+        return passed;
+
+    struct daemon daemon = {
+        .arguments = arguments, .plan = plan, .activated = passed >= 0, .signals = open_signals()};
     struct handover handover = {.listener = -1, .requester.descriptor = -1};
     bool taking_over = handover_receive(&handover);
     int result = daemon.signals < 0
@@ -133,15 +149,16 @@ int daemon_run(char **arguments, const struct options *options, const struct pla
         return result;
     raise_file_limit();
     daemon.requester = handover.requester;
-    daemon.listener = taking_over ? handover.listener : listener_bind(options->socket);
+    daemon.listener = taking_over        ? handover.listener
+                      : daemon.activated ? passed
+                                         : listener_bind(options->socket);
     result = daemon.listener < 0 ? daemon.listener : SERVE_AGAIN;
     while (result == SERVE_AGAIN) {
         result = start(&daemon);
         if (result == 0)
             result = serve(&daemon);
     }
-    if (daemon.listener >= 0)
-        unlink(options->socket);
+    close_listener(&daemon);
     instance_close(&daemon.instance, !daemon.has_served);
     return result;
 }
