@@ -8,6 +8,7 @@
 
 #include <fcntl.h>
 #include <inttypes.h>
+#include <stddef.h>
 #include <sys/socket.h>
 #include <systemd/sd-daemon.h>
 
