@@ -70,7 +70,8 @@ class Module(unittest.TestCase):
 
     def test_ttls_counters_and_conditions(self):
         cache = self.cache
-        self.assertEqual((cache.replace("k", b"0"), cache.add("k", b"1", 1000), cache.add("k", b"2")), (False, True, False))
+        self.assertFalse(cache.replace("k", b"0"))
+        self.assertEqual((cache.add("k", b"1", 1000), cache.add("k", b"2")), (True, False))
         value, version = cache.get_versioned("k")
         self.assertEqual([cache.compare_and_swap("k", value + b"0", version) for _ in range(2)], [True, False])
         self.assertEqual((cache.increment("k"), cache.increment("k", -20), cache["k"]), (11, -9, b"-9"))

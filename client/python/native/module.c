@@ -124,6 +124,10 @@ static PyMethodDef methods[] = {
      "increment($self, key, amount=1, ttl=None)\n--\n\nAdd to a counter, which starts at 0, and return the sum."},
     {"set_ttl", METHOD(cache_set_ttl), WITH_KEYWORDS,
      "set_ttl($self, key, ttl)\n--\n\nGive the item a new TTL, or with None no expiry. False if it is absent."},
+    {"keys", METHOD(cache_keys), WITH_KEYWORDS,
+     "keys($self, prefix=None)\n--\n\nThe keys of every tier and pool, in no order."},
+    {"discard_prefix", METHOD(cache_discard_prefix), WITH_KEYWORDS,
+     "discard_prefix($self, prefix)\n--\n\nRemove every key that starts so."},
     {"close", close_cache, METH_NOARGS, "close($self)\n--\n\nDetach. Views stay good."},
     {0},
 };
@@ -148,7 +152,8 @@ PyMODINIT_FUNC PyInit__native(void);
 PyMODINIT_FUNC PyInit__native(void)
 {
     static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "hcclient._native", .m_size = -1};
-    PyObject *module = PyType_Ready(&item_type) < 0 ? NULL : PyModule_Create(&definition);
+    PyObject *module =
+        PyType_Ready(&item_type) < 0 || PyType_Ready(&listing_type) < 0 ? NULL : PyModule_Create(&definition);
 
     if (module && (PyModule_AddType(module, &cache_type) < 0 ||
                    PyModule_AddStringConstant(module, "version", hc_version()) < 0))

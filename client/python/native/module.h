@@ -19,6 +19,7 @@ struct cache {
 
 extern PyTypeObject cache_type;
 extern PyTypeObject item_type;
+extern PyTypeObject listing_type;
 
 /* Runs a library call with the GIL released, and yields its result. The cache is open. */
 #define WAITING(cache, call)                                 \
@@ -48,6 +49,9 @@ PyObject *bytes_of_handle(hc_handle *handle);
 PyObject *view_of_handle(hc_handle *handle);
 
 typedef PyObject *cache_method(struct cache *cache, PyObject *arguments, PyObject *keywords);
+
+/* keys.c */
+cache_method cache_keys, cache_discard_prefix;
 
 /* read.c */
 PyObject *cache_subscript(struct cache *cache, PyObject *key);
