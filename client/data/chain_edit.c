@@ -84,6 +84,17 @@ static ssize_t check_room(const struct chain_edit *edit, size_t more)
     return (ssize_t)link_size;
 }
 
+/*
+ * Links of one size share a size class. A short last link would be in another, and whichever class was short
+ * of slabs would then evict whole chains while the other's chunks lay free.
+ */
+static size_t even_share(size_t size, size_t link_size)
+{
+    size_t count = (size + link_size - 1) / link_size;
+
+    return count > 1 ? (size + count - 1) / count : size;
+}
+
 int chain_edit_append(struct chain_edit *edit, const void *data, size_t size)
 {
     ssize_t link_size = check_room(edit, size);
@@ -91,8 +102,8 @@ int chain_edit_append(struct chain_edit *edit, const void *data, size_t size)
 
     if (link_size < 0)
         return (int)link_size;
-    for (size_t done = 0; done < size; done += (size_t)link_size) {
-        size_t part = lesser(size - done, (size_t)link_size);
+    for (size_t done = 0, share = even_share(size, (size_t)link_size); done < size; done += share) {
+        size_t part = lesser(size - done, share);
         int error = chain_edit_link(edit, edit->count, part, &bytes);
 
         if (error < 0)

@@ -188,10 +188,11 @@ PUBLIC int hc_get_or_load(hc_client *client, int pool, const void *key, size_t k
                     .result = NOT_LOADED};
 
     for (unsigned attempt = 0;; attempt++) {
-        /* After the first look it waits as a write does, or it could spin on a value that it cannot reach. */
+        /* Only the first look is counted. The others wait as a write does, or they could spin on a value that
+         * they cannot reach. */
         struct call call = {client, attempt ? WAIT_FOR_DAEMON : ONLY_IF_DAEMON_RUNS, 0};
 
-        result = search_for_value(&call, &load.key, attempt ? FIND_TO_UPDATE : 0, FOR_HANDLE, out);
+        result = search_for_value(&call, &load.key, attempt ? FIND_TO_UPDATE | HC_PEEK : 0, FOR_HANDLE, out);
         if (result != -ENOENT)
             return result;
         result = lease_or_wait(&load);
