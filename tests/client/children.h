@@ -16,6 +16,9 @@
 #define require(condition) ((condition) ? (void)0 : requirement_failed(#condition, __FILE__, __LINE__))
 _Noreturn void requirement_failed(const char *condition, const char *file, int line);
 
+/* A numbered key as two arguments. */
+#define NUMBERED(number) numbered_key(number).text, NUMBERED_KEY_SIZE
+
 /* As fork(). The child ends with its parent, and does not return to cmocka on a fault. */
 pid_t child_fork(void);
 /* Waits until the child ends or stops, and returns its wait status. */

@@ -8,6 +8,10 @@
 struct value {
     uint32_t generation; /* 0: absent */
     uint32_t size;
+    uint64_t version; /* 0: not known */
+    uint32_t tag;
+    bool expires;
+    bool known_absent;
 };
 
 struct held {
@@ -22,6 +26,7 @@ struct model {
     hc_client *client; /* for this step */
     bool lossy;        /* whether an item may vanish. It may never come back */
     uint32_t largest;
+    uint32_t chain_size; /* a few values are up to this size instead */
     uint64_t seed;
     uint64_t random;
     uint32_t step;
@@ -46,7 +51,17 @@ static struct value pick_value(struct model *model)
 {
     uint32_t limit = model->largest >> random_below(&model->random, 4);
 
-    return (struct value){model->step, random_below(&model->random, limit)};
+    return (struct value){.generation = model->step, .size = random_below(&model->random, limit)};
+}
+
+/* For the calls that take a value of any size. */
+static struct value pick_any_value(struct model *model)
+{
+    struct value value = pick_value(model);
+
+    if (model->chain_size > 0 && random_below(&model->random, 32) == 0)
+        value.size = random_below(&model->random, model->chain_size);
+    return value;
 }
 
 static void observe(struct model *model, uint32_t number, hc_handle *handle)
@@ -56,6 +71,11 @@ static void observe(struct model *model, uint32_t number, hc_handle *handle)
     if (handle) {
         expect(model, value->generation != 0, "an absent key was found", number);
         expect(model, handle_holds(handle, number, value->generation, value->size), "a wrong value", number);
+        expect(model, value->version == 0 || value->version == hc_handle_version(handle), "a wrong version",
+               number);
+        expect(model, hc_handle_tag(handle) == value->tag, "a wrong tag", number);
+        expect(model, (hc_handle_ttl(handle) != HC_NO_EXPIRY) == value->expires, "a wrong TTL", number);
+        value->version = hc_handle_version(handle);
     } else {
         expect(model, model->lossy || value->generation == 0, "an item was lost", number);
         value->generation = 0;
@@ -105,7 +125,7 @@ static void find_many(struct model *model, uint32_t first)
 
 static void set(struct model *model, uint32_t number)
 {
-    struct value value = pick_value(model);
+    struct value value = pick_any_value(model);
     int result = value_set(model->client, number, value.generation, value.size);
 
     expect(model, result == 0, hc_strerror(result), number);
@@ -133,14 +153,130 @@ static void remove_key(struct model *model, uint32_t number)
     int result = value_remove(model->client, number);
 
     expect(model, result == 0, hc_strerror(result), number);
-    model->values[number].generation = 0;
+    model->values[number] = (struct value){0};
+}
+
+/* For a call that needs a value. Returns whether it succeeded. */
+static bool observe_result(struct model *model, uint32_t number, int result, int expected)
+{
+    if (result == -ENOENT)
+        observe(model, number, NULL);
+    else
+        expect(model, result == expected && model->values[number].generation != 0, hc_strerror(result),
+               number);
+    return result == 0;
+}
+
+static void swap(struct model *model, uint32_t number)
+{
+    struct value *old = &model->values[number];
+    struct value value = pick_any_value(model);
+    bool outdated = old->version != 0 && random_below(&model->random, 4) == 0;
+    unsigned flags = HC_KEEP_TTL | (old->version ? HC_IF_VERSION : HC_IF_PRESENT);
+    hc_write_options options = {sizeof(options), .flags = flags, .tag = model->step % 3,
+                                .version = old->version - outdated};
+    char *bytes = malloc(value.size + 1);
+
+    require(bytes);
+    value_fill(bytes, value.size, number, value.generation);
+    value.tag = options.tag;
+    value.expires = old->expires;
+
+    int result = hc_set_with(model->client, NUMBERED(number), bytes, value.size, &options, &value.version);
+
+    if (observe_result(model, number, result, outdated ? -ECANCELED : 0))
+        *old = value;
+    free(bytes);
+}
+
+static void remove_if_version(struct model *model, uint32_t number)
+{
+    struct value *value = &model->values[number];
+    int result = hc_remove_if_version(model->client, NUMBERED(number), value->version);
+
+    if (observe_result(model, number, result, value->version ? 0 : -ECANCELED))
+        *value = (struct value){0};
+}
+
+static void toggle_ttl(struct model *model, uint32_t number)
+{
+    struct value *value = &model->values[number];
+
+    if (observe_result(model, number,
+                       hc_set_ttl(model->client, NUMBERED(number), value->expires ? 0 : 100000), 0))
+        value->expires = !value->expires;
+}
+
+/* Appends the bytes that make the value a longer one of its generation, and may take them off again. */
+static void grow(struct model *model, uint32_t number)
+{
+    struct value *value = &model->values[number];
+    uint32_t more = 1 + random_below(&model->random, 100);
+    char *bytes = malloc(value->size + more);
+
+    require(bytes);
+    if (value->generation == 0)
+        *value = (struct value){.generation = model->step};
+    value_fill(bytes, value->size + more, number, value->generation);
+
+    int result = hc_append(model->client, 0, NUMBERED(number), bytes + value->size, more, 0);
+
+    expect(model, result == 0, hc_strerror(result), number);
+    value->version = 0;
+    if (model->lossy)
+        remove_key(model, number); /* the old value may have gone, and the link have begun a new one */
+    else if (random_below(&model->random, 4) == 0)
+        expect(model, hc_pop_link(model->client, NUMBERED(number), NULL) == 0, "no link to pop", number);
+    else
+        value->size += more;
+    free(bytes);
+}
+
+static void set_absent(struct model *model, uint32_t number)
+{
+    int result = hc_set_absent(model->client, 0, NUMBERED(number), 0);
+
+    expect(model, result == 0, hc_strerror(result), number);
+    model->values[number] = (struct value){.known_absent = true};
+}
+
+struct loading {
+    struct model *model;
+    uint32_t number;
+};
+
+static int load_value(void *context, const void *key, size_t key_size, hc_load *load)
+{
+    const struct loading *loading = context;
+    struct value *value = &loading->model->values[loading->number];
+    char bytes[100];
+
+    (void)key;
+    (void)key_size;
+    observe(loading->model, loading->number, NULL);
+    expect(loading->model, loading->model->lossy || !value->known_absent, "a needless load", loading->number);
+    *value = (struct value){.generation = loading->model->step, .size = sizeof(bytes)};
+    value_fill(bytes, sizeof(bytes), loading->number, value->generation);
+    return hc_load_value(load, bytes, sizeof(bytes), 0);
+}
+
+static void get_or_load(struct model *model, uint32_t number)
+{
+    hc_handle *handle = NULL;
+    int result = hc_get_or_load(model->client, 0, NUMBERED(number), 0, load_value,
+                                &(struct loading){model, number}, &handle);
+
+    expect(model, result == (model->values[number].known_absent ? -ENODATA : 0), hc_strerror(result), number);
+    observe(model, number, handle);
+    hc_handle_release(handle);
 }
 
 /* `signal` ends the daemon now and then. */
 static void run_model(struct model *model, uint32_t steps, int signal)
 {
-    static void (*const calls[])(struct model *, uint32_t) = {find, find, find_many, set,
-                                                              set,  set,  insert,    remove_key};
+    static void (*const calls[])(struct model *, uint32_t) = {
+        find, find, find_many,         set,        set,  set,        insert,      remove_key,
+        find, swap, remove_if_version, toggle_ttl, grow, set_absent, get_or_load, set};
     const char *seed = getenv("HCD_TEST_SEED");
 
     model->random = model->seed = seed ? strtoull(seed, NULL, 10) : 1;
@@ -174,7 +310,8 @@ static void roomy_dram_is_an_exact_map_across_kills(void **state)
 static void full_dram_only_ever_forgets(void **state)
 {
     testbed_configure(*state, "--memory", "8M");
-    run_model(&(struct model){.bed = *state, .lossy = true, .largest = 20000}, 30000, SIGTERM);
+    run_model(&(struct model){.bed = *state, .lossy = true, .largest = 20000, .chain_size = 200000}, 30000,
+              SIGTERM);
     assert_true(testbed_stat(*state, "evictions") > 0);
 }
 
@@ -184,7 +321,7 @@ static void roomy_flash_is_an_exact_map_across_restarts(void **state)
 
     testbed_configure(bed, "--memory", "8M", "--index-items", "500", "--flash", bed->flash, "--flash-size",
                       "128M", "--flash-wait", "60s");
-    run_model(&(struct model){.bed = bed, .largest = 2000}, 12000, SIGTERM);
+    run_model(&(struct model){.bed = bed, .largest = 2000, .chain_size = 100000}, 12000, SIGTERM);
     assert_true(testbed_stat(bed, "flash.lookups_answered") > 0);
 }
 
@@ -193,7 +330,8 @@ static void full_flash_only_ever_forgets_across_kills(void **state)
     struct testbed *bed = *state;
 
     testbed_configure(bed, "--memory", "8M", "--flash", bed->flash, "--flash-size", "16M");
-    run_model(&(struct model){.bed = bed, .lossy = true, .largest = 60000}, 10000, SIGKILL);
+    run_model(&(struct model){.bed = bed, .lossy = true, .largest = 60000, .chain_size = 200000}, 10000,
+              SIGKILL);
     assert_true(testbed_stat(bed, "flash.lookups_answered") > 0);
 }
 
