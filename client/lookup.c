@@ -36,22 +36,37 @@ HOT_PATH struct hc_handle *find_at_first_try(struct session *session, const stru
 
     const index_slot *slot = &bucket->slots[(unsigned)__builtin_ctz(matches)];
     uint64_t word = atomic_load(slot);
+    uint32_t flags = (uint32_t)(word >> 32) & (SLOT_OCCUPIED | SLOT_REMOVED | SLOT_COMPLEX) >> 32;
+    item_ref ref = slot_item(word);
+
+    /* A reference below the slabs is harmless here: it is mapped, and what it finds is not the key. */
+    if (unlikely(flags != SLOT_OCCUPIED >> 32) || unlikely(ref >= session->quick_ref_limit))
+        return NULL;
+
+    const struct item *item = arena_item(arena, ref);
 
     prefetch_item(arena, word);
 
-    struct entry entry = {.handle = pin_take_usual(session, pin_word_for(word))};
+    hc_handle *handle = pin_take_usual(session, pin_word_for(word));
 
-    if (unlikely(!entry.handle))
+    if (unlikely(!handle))
         return NULL;
     crash_point("pinned");
-    if (likely((word & (SLOT_OCCUPIED | SLOT_REMOVED | SLOT_COMPLEX)) == SLOT_OCCUPIED &&
-               (atomic_load(slot) == word || planted_bug("no-confirm")) && session_is_current(session) &&
-               entry_has_key(session, slot_item(word), key, &entry) && !entry_has_expired(&entry))) {
-        report_if_wanted(session, entry.item, word);
-        count_hit(entry.handle);
-        return handle_of_entry(&entry, key->size, HC_TIER_DRAM);
+    if (likely(atomic_load(slot) == word || planted_bug("no-confirm")) &&
+        likely(session_is_current(session))) {
+        struct entry entry = {.handle = handle, .item = item, .sizes = item_sizes(item)};
+
+        if (likely(sizes_key(entry.sizes) == key->size) &&
+            likely(keys_equal(item->key, key->data, key->size)) &&
+            likely(ref + sizes_value(entry.sizes) / 8 < session->quick_ref_limit) &&
+            likely(!entry_has_expired(&entry))) {
+            handle_of_entry(&entry, key->size, HC_TIER_DRAM);
+            report_if_wanted(session, item, word);
+            count_hit(handle);
+            return handle;
+        }
     }
-    pin_drop(entry.handle);
+    pin_drop(handle);
     return NULL;
 }
 
@@ -79,9 +94,9 @@ static __attribute__((noinline, flatten)) int find_any_key(hc_client *client, co
 /* XXH3 and the comparison each have a case for keys of 9 to 16 bytes, which a copy of the code keeps to. */
 HOT_PATH int find(hc_client *client, const void *data, size_t size, hc_handle **out, enum pin_limit limit)
 {
-    if (unlikely(!client || !data || !out))
+    if (unlikely(!client) || unlikely(!data) || unlikely(!out))
         return -EINVAL;
-    if (size > 8 && size <= 16)
+    if (likely(size > 8 && size <= 16))
         return find_with_valid_key(client, data, size, out, limit);
     return find_any_key(client, data, size, out, limit);
 }

@@ -25,7 +25,7 @@ static inline uintptr_t thread_identity(void)
 
 static inline unsigned home_lane(uintptr_t thread)
 {
-    return (unsigned)((uint64_t)thread * UINT64_C(0x9e3779b97f4a7c15) >> 58);
+    return (uint32_t)thread * UINT32_C(0x9e3779b1) >> 26;
 }
 static_assert(LANE_COUNT == 64, "home_lane() takes six bits");
 
@@ -61,10 +61,7 @@ static inline struct hc_handle *pin_take_usual(struct session *session, uint64_t
 
     struct hc_handle *handle = atomic_load_explicit(&lane->next, memory_order_acquire);
 
-    return likely(atomic_load_explicit(&handle->pin->word, memory_order_relaxed) == 0 &&
-                  pin_try(handle->pin, word))
-               ? handle
-               : NULL;
+    return likely(pin_try(handle->pin, word)) ? handle : NULL;
 }
 
 struct hc_handle *pin_search(struct session *session, uint64_t word, enum pin_limit limit);

@@ -74,6 +74,7 @@ int session_create(const struct session_files *files, bool writable, struct sess
         destroy(session);
         return error;
     }
+    session->quick_ref_limit = (session->arena.geometry.size - item_value_offset(MAX_KEY_SIZE)) / 8;
     atomic_init(&session->live_id, session->arena.id);
     *out = session;
     return 0;

@@ -79,6 +79,7 @@ struct session {
     const struct beacon *beacon;
     struct segment *segment;
     struct arena arena;
+    item_ref quick_ref_limit; /* the longest header and key fit between this and the arena's end */
     int64_t clock_offset;
     struct filter_view *_Atomic filter;
     const hc_client *client; /* only ever compared */
@@ -118,10 +119,11 @@ void session_release_orphan(struct hc_handle *handle);
  */
 static inline bool session_is_current(const struct session *session)
 {
+    const struct arena_header *header = session->arena.header;
+    const struct beacon *beacon = session->beacon;
     uint64_t id = atomic_load(&session->live_id);
 
-    return ((atomic_load(&session->beacon->arena_id) ^ id) |
-            (atomic_load(&session->arena.header->live_id) ^ id)) == 0;
+    return likely(atomic_load(&beacon->arena_id) == id) && likely(atomic_load(&header->live_id) == id);
 }
 
 /* Whether flash may hold the key. Ask only after finding the key absent from the index. */

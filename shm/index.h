@@ -104,11 +104,13 @@ static inline unsigned bucket_matches(const struct bucket *bucket, uint16_t tag)
     const __m128 *pairs = (const __m128 *)bucket;
 
     atomic_signal_fence(memory_order_seq_cst);
-    __m128i low = _mm_srai_epi32(_mm_castps_si128(_mm_shuffle_ps(pairs[0], pairs[1], 0xdd)), 16);
-    __m128i high = _mm_srai_epi32(_mm_castps_si128(_mm_shuffle_ps(pairs[2], pairs[3], 0xdd)), 16);
-    __m128i equal = _mm_cmpeq_epi16(_mm_packs_epi32(low, high), _mm_set1_epi16((short)tag));
+    /* The tag is the top of each word's high half, so its comparison gives that half's sign, which packing
+     * keeps. */
+    __m128i wanted = _mm_set1_epi32((int)((uint32_t)tag << 16));
+    __m128i low = _mm_cmpeq_epi16(_mm_castps_si128(_mm_shuffle_ps(pairs[0], pairs[1], 0xdd)), wanted);
+    __m128i high = _mm_cmpeq_epi16(_mm_castps_si128(_mm_shuffle_ps(pairs[2], pairs[3], 0xdd)), wanted);
 
-    matches = (unsigned)_mm_movemask_epi8(_mm_packs_epi16(equal, _mm_setzero_si128()));
+    matches = (unsigned)_mm_movemask_epi8(_mm_packs_epi16(_mm_packs_epi32(low, high), _mm_setzero_si128()));
     atomic_signal_fence(memory_order_seq_cst);
 #elif !THREAD_SANITIZER && defined(__aarch64__)
     const uint16x8_t bits = {1, 2, 4, 8, 16, 32, 64, 128};
