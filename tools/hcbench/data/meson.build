@@ -1,1 +1,1 @@
-data_sources = files('data.c')
+data_sources = files('compact.c', 'data.c', 'rivals.c', 'speeds.c')
