@@ -66,6 +66,17 @@ static enum demotion wait_or_drop(struct cache *cache)
     return DEMOTION_REFUSED;
 }
 
+/*
+ * The small engines drop a record unannounced when another key with its fingerprint is invalidated. So while
+ * every departure must be reported, records go as leaders, which BlockCache takes whatever their size.
+ */
+static enum navy_role role_for(const struct flash *flash, uint8_t kind)
+{
+    enum navy_role role = role_of_kind(kind);
+
+    return role == NAVY_ALONE && tiers_are_exclusive(flash->cache) ? NAVY_LEADER : role;
+}
+
 static enum demotion write_to(struct tier *tier, const struct entry *entry)
 {
     struct flash *flash = tier->flash;
@@ -75,6 +86,9 @@ static enum demotion write_to(struct tier *tier, const struct entry *entry)
         return DEMOTION_BLOCKED;
 
     struct navy_record record = record_of_item(&item, entry->key.hash);
+
+    record.role = role_for(flash, item.description.kind);
+
     int error = navy_insert(tier->navy, &record, chunk_copied, entry->chunk.id);
 
     if (error < 0)
@@ -133,7 +147,7 @@ static int pass_down(struct tier *below, struct navy_record record)
 
     if (!descent)
         return -EAGAIN;
-    record.role = role_of_kind(item_of_record(&record).description.kind);
+    record.role = role_for(below->flash, item_of_record(&record).description.kind);
     record.key = memcpy(descent->bytes, record.key, record.key_size);
     record.value = memcpy(descent->bytes + record.key_size, record.value, record.value_size);
 

@@ -27,14 +27,14 @@ struct dump {
     size_t sent;     /* of the writer's bytes */
     bool scanning;
     struct flash_hold hold;
-    struct pin_set links;   /* the versions of those that have been written */
+    struct pin_set parts;   /* the versions of the heads and links that have been written */
     uint64_t rescue_budget; /* bytes, so that a cache which never rests cannot keep the dump from ending */
 };
 
 static void free_dump(struct dump *dump)
 {
     dump_writer_free(&dump->export.writer);
-    pin_set_free(&dump->links);
+    pin_set_free(&dump->parts);
     free(dump);
 }
 
@@ -83,12 +83,14 @@ static void send_piece(struct dump *dump)
         end_dump(connection->server);
 }
 
-static void write_link(struct dump *dump, const struct item_copy *link)
+/* Returns whether it was new to the dump. */
+static bool write_once(struct dump *dump, const struct item_copy *part)
 {
-    if (!dump->links.overflowed && pin_set_has(&dump->links, link->version))
-        return;
-    pin_set_add(&dump->links, link->version);
-    export_item(&dump->export, dump->cache, link);
+    if (!dump->parts.overflowed && pin_set_has(&dump->parts, part->version))
+        return false;
+    pin_set_add(&dump->parts, part->version);
+    export_item(&dump->export, dump->cache, part);
+    return true;
 }
 
 /* A link that is newer than the dump can be in a bucket that it has passed, so a head brings its own. */
@@ -107,15 +109,35 @@ static void write_links_in_dram(struct dump *dump, const struct item_copy *head)
 
         if (entry_find(dump->cache, &key, &entry) && entry_is_live(dump->cache, &entry) &&
             item_copy_of_entry(dump->cache, &entry, &link))
-            write_link(dump, &link);
+            write_once(dump, &link);
     }
+}
+
+static void write_head(struct dump *dump, const struct item_copy *head)
+{
+    if (write_once(dump, head))
+        write_links_in_dram(dump, head);
+}
+
+/* The cache that restores a link may drop it as an orphan, unless its head has come first. */
+static void write_link(struct dump *dump, const struct item_copy *link)
+{
+    struct link_key key = {0};
+    struct item_copy head;
+    struct entry entry;
+
+    memcpy(&key, link->description.key, link->description.key_size == sizeof(key) ? sizeof(key) : 0);
+    if (entry_find_by_hash(dump->cache, key.head_hash, &entry) && entry_is_live(dump->cache, &entry) &&
+        item_copy_of_entry(dump->cache, &entry, &head) && kind_is_head(head.description.kind))
+        write_head(dump, &head);
+    write_once(dump, link);
 }
 
 static void write_item(struct dump *dump, const struct item_copy *item)
 {
     if (kind_is_head(item->description.kind))
-        write_links_in_dram(dump, item);
-    if (kind_of(item->description.kind) == ITEM_LINK)
+        write_head(dump, item);
+    else if (kind_of(item->description.kind) == ITEM_LINK)
         write_link(dump, item);
     else
         export_item(&dump->export, dump->cache, item);
