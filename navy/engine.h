@@ -72,7 +72,7 @@ struct engine_class {
     bool (*invalidate)(struct engine *engine, uint64_t hash); /* returns whether there was a record */
     int (*insert)(struct engine *engine, const struct navy_record *record, navy_released_callback *released,
                   uint64_t cookie);
-    int (*lookup)(struct engine *engine, uint64_t hash, const void *key, size_t key_size,
+    int (*lookup)(struct engine *engine, uint64_t hash, const void *key, size_t key_size, bool peeking,
                   navy_found_callback *found, void *context);
     int (*extract)(struct engine *engine, uint64_t hash, const void *key, size_t key_size,
                    navy_found_callback *found, void *context);

@@ -215,6 +215,9 @@ typedef void navy_found_callback(void *context, const struct navy_record *record
  */
 int navy_lookup(struct navy *navy, uint64_t hash, const void *key, size_t key_size,
                 navy_found_callback *found, void *context);
+/* The same, but it leaves no trace in the statistics or the eviction order. */
+int navy_peek(struct navy *navy, uint64_t hash, const void *key, size_t key_size, navy_found_callback *found,
+              void *context);
 void navy_buffer_release(struct navy *navy, struct navy_buffer *buffer);
 
 /*

@@ -15,6 +15,7 @@ struct search {
     void *context;
     unsigned untried;    /* a lookup's: the engines below this */
     unsigned unanswered; /* an extraction's: how many engines */
+    bool peeking;
     uint64_t hash;
     size_t key_size;
     uint8_t key[];
@@ -93,13 +94,13 @@ static bool try_next_engine(struct search *search)
         unsigned i = --search->untried;
         struct engine *engine = navy->engines[i];
         int error = engine->class->lookup(engine, search->hash, search->key, search->key_size,
-                                          lookup_answered, search);
+                                          search->peeking, lookup_answered, search);
 
         if (error == 0) {
-            navy->state->engine_counters[i][NAVY_LOOKUPS]++;
+            navy->state->engine_counters[i][NAVY_LOOKUPS] += !search->peeking;
             return true;
         }
-        if (error == -ENOENT)
+        if (error == -ENOENT && !search->peeking)
             count_absence(navy, i, search->hash);
     }
     return false;
@@ -113,7 +114,7 @@ static void lookup_answered(void *context, const struct navy_record *record, str
         io_wake(&search->navy->io); /* that engine may have had its turn in this poll */
         return;
     }
-    search->navy->state->counters[NAVY_MISSES] += !record;
+    search->navy->state->counters[NAVY_MISSES] += !record && !search->peeking;
     search->found(search->context, record, buffer);
     end(search);
 }
@@ -128,6 +129,20 @@ int navy_lookup(struct navy *navy, uint64_t hash, const void *key, size_t key_si
         return 0;
     end(search);
     navy->state->counters[NAVY_MISSES]++;
+    return -ENOENT;
+}
+
+int navy_peek(struct navy *navy, uint64_t hash, const void *key, size_t key_size, navy_found_callback *found,
+              void *context)
+{
+    struct search *search = begin(navy, hash, key, key_size, found, context);
+
+    if (!search)
+        return -ENOENT;
+    search->peeking = true;
+    if (try_next_engine(search))
+        return 0;
+    end(search);
     return -ENOENT;
 }
 

@@ -187,10 +187,10 @@ static int insert(struct engine *engine, const struct navy_record *record, navy_
     return error;
 }
 
-static int lookup(struct engine *engine, uint64_t hash, const void *key, size_t key_size,
+static int lookup(struct engine *engine, uint64_t hash, const void *key, size_t key_size, bool peeking,
                   navy_found_callback *found, void *context)
 {
-    return reader_lookup(cache_of(engine), hash, key, key_size, found, context);
+    return reader_lookup(cache_of(engine), hash, key, key_size, peeking, found, context);
 }
 
 static int extract(struct engine *engine, uint64_t hash, const void *key, size_t key_size,

@@ -146,7 +146,7 @@ void writer_visit(const struct block_cache *cache, uint32_t region, buffered_rec
                   void *context);
 
 void reader_stop(struct block_cache *cache);
-int reader_lookup(struct block_cache *cache, uint64_t hash, const void *key, size_t key_size,
+int reader_lookup(struct block_cache *cache, uint64_t hash, const void *key, size_t key_size, bool peeking,
                   navy_found_callback *found, void *context);
 int reader_extract(struct block_cache *cache, uint64_t hash, const void *key, size_t key_size,
                    navy_found_callback *found, void *context);

@@ -19,6 +19,7 @@ struct read {
     TAILQ_ENTRY(read) link;
     struct block_cache *cache;
     bool extracting;
+    bool counts;          /* in the statistics and the eviction order */
     struct extent extent; /* what is wanted */
     uint32_t region;
     uint64_t sequence;
@@ -52,7 +53,7 @@ static bool parse_at(const struct read *read, uint64_t address, struct navy_reco
 
 static void miss(struct read *read)
 {
-    block_cache_count(read->cache, NAVY_MISSES, !read->extracting);
+    block_cache_count(read->cache, NAVY_MISSES, read->counts);
     read->found(read->context, NULL, NULL);
     destroy(read);
 }
@@ -81,13 +82,13 @@ static void deliver(struct read *read, const struct navy_record *record, bool fr
     buffer->record = *record;
     buffer->record.hash = read->hash;
     if (record->key_size != read->key_size || memcmp(record->key, read->key, read->key_size) != 0) {
-        block_cache_count(read->cache, NAVY_FALSE_POSITIVES, !read->extracting);
+        block_cache_count(read->cache, NAVY_FALSE_POSITIVES, read->counts);
         miss(read);
     } else if (!read->extracting && block_cache_has_expired(read->cache, record)) {
         block_cache_announce(read->cache, &buffer->record, NAVY_DEPARTURE_EXPIRED, false);
         drop_and_miss(read, NAVY_LOST_EXPIRED);
     } else {
-        if (!read->extracting)
+        if (read->counts)
             count_hit(read, from_memory);
         read->found(read->context, &buffer->record, buffer);
         free(read);
@@ -203,10 +204,11 @@ static int enqueue(struct block_cache *cache, const struct read *request, const 
     return 0;
 }
 
-int reader_lookup(struct block_cache *cache, uint64_t hash, const void *key, size_t key_size,
+int reader_lookup(struct block_cache *cache, uint64_t hash, const void *key, size_t key_size, bool peeking,
                   navy_found_callback *found, void *context)
 {
-    struct read request = {.found = found, .context = context, .hash = hash, .key_size = (uint32_t)key_size};
+    struct read request = {
+        .found = found, .context = context, .hash = hash, .key_size = (uint32_t)key_size, .counts = !peeking};
 
     return enqueue(cache, &request, key);
 }

@@ -278,17 +278,17 @@ static int insert(struct engine *engine, const struct navy_record *record, navy_
     return 0;
 }
 
-static int lookup(struct engine *engine, uint64_t hash, const void *key, size_t key_size,
+static int lookup(struct engine *engine, uint64_t hash, const void *key, size_t key_size, bool peeking,
                   navy_found_callback *found, void *context)
 {
-    return lookup_start(small_of(engine), hash, key, key_size, false, found, context);
+    return lookup_start(small_of(engine), hash, key, key_size, peeking ? TO_PEEK : TO_USE, found, context);
 }
 
 static int extract(struct engine *engine, uint64_t hash, const void *key, size_t key_size,
                    navy_found_callback *found, void *context)
 {
     struct small *small = small_of(engine);
-    int error = lookup_start(small, hash, key, key_size, true, found, context);
+    int error = lookup_start(small, hash, key, key_size, TO_EXTRACT, found, context);
 
     small_count(small, NAVY_LOST_INVALIDATED, small_invalidate(small, hash));
     return error;

@@ -22,7 +22,7 @@ struct lookup {
     bool try_set;
     bool from_memory;
     bool matched; /* the buffer has the key's record */
-    bool extracting;
+    enum lookup_purpose purpose;
     bool cancelled;
     navy_found_callback *found;
     void *context;
@@ -35,7 +35,7 @@ static bool is_hit(const struct lookup *lookup)
 {
     const struct small *small = lookup->small;
 
-    if (!lookup->matched || lookup->extracting)
+    if (!lookup->matched || lookup->purpose == TO_EXTRACT)
         return lookup->matched;
     return !lookup->cancelled && !small->setup.io->failed &&
            sets_filter_has(&small->sets, lookup->activity->set, lookup->hash) &&
@@ -47,7 +47,7 @@ static void deliver(struct lookup *lookup)
     struct small *small = lookup->small;
     bool hit = is_hit(lookup);
 
-    if (!lookup->extracting) {
+    if (lookup->purpose == TO_USE) {
         small_count(small, hit ? NAVY_HITS : NAVY_MISSES, 1);
         small_count(small, NAVY_BUFFER_HITS, hit && lookup->from_memory);
     }
@@ -74,7 +74,7 @@ static void search_log_page(struct lookup *lookup, int error)
     else if (!lookup->activity->rewrite)
         small_count(small, error < 0 ? NAVY_LOST_READ_ERROR : NAVY_LOST_CORRUPT,
                     log_remove(small, &lookup->entry));
-    if (lookup->matched)
+    if (lookup->matched && lookup->purpose == TO_USE)
         log_note_hit(&lookup->entry);
     lookup->entry.slot = NULL;
 }
@@ -90,8 +90,8 @@ static void search_set(struct lookup *lookup, int error)
             page_find(lookup->buffer->data, lookup->key, lookup->key_size, &lookup->buffer->record);
 
         lookup->matched = position >= 0;
-        small_count(small, NAVY_FALSE_POSITIVES, !lookup->matched && !lookup->extracting);
-        if (lookup->matched && small_has_log(small))
+        small_count(small, NAVY_FALSE_POSITIVES, !lookup->matched && lookup->purpose == TO_USE);
+        if (lookup->matched && lookup->purpose == TO_USE && small_has_log(small))
             sets_note_hit(&small->sets, activity->set, (unsigned)position);
     } else if (!activity->rewrite) { /* which makes its own judgement */
         sets_drop(&small->sets, activity->set, error < 0 ? NAVY_LOST_READ_ERROR : NAVY_LOST_CORRUPT);
@@ -179,7 +179,7 @@ static bool locate(struct lookup *lookup)
     struct pending *pending = pending_find(activity, lookup->hash);
 
     if (pending) {
-        pending->hit = true;
+        pending->hit |= lookup->purpose == TO_USE;
         return copy_from_memory(lookup, &pending->record);
     }
     if (rewrite_has_merged(activity->rewrite))
@@ -210,8 +210,8 @@ static int enqueue(struct lookup *lookup)
     return 0;
 }
 
-int lookup_start(struct small *small, uint64_t hash, const void *key, size_t key_size, bool extracting,
-                 navy_found_callback *found, void *context)
+int lookup_start(struct small *small, uint64_t hash, const void *key, size_t key_size,
+                 enum lookup_purpose purpose, navy_found_callback *found, void *context)
 {
     uint64_t set = sets_locate(&small->sets, hash);
 
@@ -227,7 +227,7 @@ int lookup_start(struct small *small, uint64_t hash, const void *key, size_t key
     }
     *lookup = (struct lookup){.small = small,
                               .activity = activity,
-                              .extracting = extracting,
+                              .purpose = purpose,
                               .found = found,
                               .context = context,
                               .hash = hash,
@@ -240,7 +240,7 @@ int lookup_start(struct small *small, uint64_t hash, const void *key, size_t key
 void lookups_cancel(const struct activity *activity, uint64_t hash)
 {
     for (struct lookup *lookup = LIST_FIRST(&activity->lookups); lookup; lookup = LIST_NEXT(lookup, sibling))
-        lookup->cancelled |= lookup->hash == hash && !lookup->extracting;
+        lookup->cancelled |= lookup->hash == hash && lookup->purpose != TO_EXTRACT;
 }
 
 void lookups_stop(struct small *small)

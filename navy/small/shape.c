@@ -17,13 +17,13 @@
 
 /*
  * For each record of the typical size. Kangaroo has 16 bits in all: 10 of filter, 3.3 of set word, 0.8 of hit
- * bytes and 2.1 of log index.
+ * bytes and 2.2 of log index.
  */
 #define BIGHASH_FILTER_BITS 13
 #define KANGAROO_FILTER_BITS 10
 /* A BlockCache that takes small records has an index that dwarfs this, and false positives of its own. */
 #define AUTO_FILTER_BITS 13
-#define SLOTS_PER_HUNDRED_LOG_RECORDS 132
+#define SLOTS_PER_HUNDRED_LOG_RECORDS 138
 
 static int check_range(const char *what, uint32_t value, uint32_t least, uint32_t most, char *reason)
 {

@@ -205,8 +205,14 @@ void rewrite_visit(const struct rewrite *rewrite, void (*visit)(void *, const st
                    void *context);
 
 /* lookup.c */
-int lookup_start(struct small *small, uint64_t hash, const void *key, size_t key_size, bool extracting,
-                 navy_found_callback *found, void *context);
+enum lookup_purpose {
+    TO_USE,
+    TO_PEEK,
+    TO_EXTRACT
+};
+
+int lookup_start(struct small *small, uint64_t hash, const void *key, size_t key_size,
+                 enum lookup_purpose purpose, navy_found_callback *found, void *context);
 void lookups_cancel(const struct activity *activity, uint64_t hash);
 void lookups_advance(struct small *small);
 void lookups_stop(struct small *small);

@@ -6,6 +6,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+#include "navy/driver.h"
 #include "navy/io/workers.h"
 #include "tests/navy/rig.h"
 
@@ -241,9 +242,34 @@ static void workers_take_faults_but_not_the_owners_signals(void **state)
     assert_true(sigismember(&job.mask, SIGTERM));
 }
 
+static void note_peek(void *context, const struct navy_record *record, struct navy_buffer *buffer)
+{
+    struct answer *answer = context;
+
+    answer->done = true;
+    answer->version = record ? record->label : 0;
+    navy_buffer_release(answer->rig->navy, buffer);
+}
+
+static void peek_finds_a_record_and_counts_nothing(void **state)
+{
+    struct rig *rig = *state;
+    struct answer answer = {.rig = rig};
+    struct navy_record record = {.key = "key", .key_size = 3, .value = "value", .value_size = 5, .label = 7};
+
+    rig_open(rig, false, 0, "cold");
+    record.hash = rig->navy->host.hash(record.key, record.key_size);
+    assert_int_equal(navy_insert(rig->navy, &record, NULL, 0), 0);
+    rig_settle(rig);
+    assert_int_equal(navy_peek(rig->navy, record.hash, record.key, record.key_size, note_peek, &answer), 0);
+    assert_int_equal(rig_await(&answer), 7);
+    assert_int_equal(rig_number(rig, "lookups") + rig_number(rig, "hits"), 0);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
+        RIG_TEST(peek_finds_a_record_and_counts_nothing),
         RIG_TEST(sizes_at_every_limit_round_trip),
         RIG_TEST(stats_name_the_path_in_use),
         RIG_TEST(oversized_record_is_refused_and_hides_the_older),

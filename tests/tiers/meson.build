@@ -5,3 +5,5 @@ foreach name : ['admission', 'async', 'engines', 'levels']
     executable('test_' + name, 'test_' + name + '.c', link_with: tiers_stack, dependencies: testbed_dep),
     kwargs: testbed_test)
 endforeach
+
+test('tiers/bench', executable('test_bench', 'test_bench.c', dependencies: hcbench_test_dep), kwargs: hcbench_test)

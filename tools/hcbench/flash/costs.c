@@ -88,7 +88,7 @@ int measure_filter(struct bench *bench, struct figure *figures)
 int measure_block_cache(struct bench *bench, struct figure *figures)
 {
     struct subject_plan plan = {
-        16 * MEBIBYTE, 512 * MEBIBYTE, {"--flash-small-engine", "none", "--flash-index-items", "65536"}};
+        16 * MEBIBYTE, 512 * MEBIBYTE, {"--flash-small-engine", "none", "--flash-index-items", "62000"}};
     struct subject subject;
     subject_start(&subject, bench, &plan);
     subject_write(&subject, plan.flash_size / LARGE_VALUE * 3 / 2, LARGE_VALUE);

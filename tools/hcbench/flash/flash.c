@@ -87,6 +87,7 @@ void bench_detail(struct bench *bench, const char *subject, const char *name, do
     progress_clear();
     if (!bench->json)
         printf("  %-20s%-28s%12.*f\n", subject, name, value < 1000 ? 2 : 0, value);
+    (void)fflush(stdout);
 }
 
 static void choose_rows(const struct text_list *only, bool chosen[ROW_COUNT])

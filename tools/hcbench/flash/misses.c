@@ -194,8 +194,8 @@ static int compare_engines(struct replay *replay, struct figure *figure)
 int measure_small_misses(struct bench *bench, struct figure *figures)
 {
     static const struct trial trials[] = {
-        {"follower", "graph_cache_follower_fbobj", 400000, 1500000, 4 * MEBIBYTE, 64 * MEBIBYTE},
-        {"leader", "graph_cache_leader_assocs", 400000, 1500000, 4 * MEBIBYTE, 64 * MEBIBYTE},
+        {"follower", "graph_cache_follower_fbobj", 1000000, 1500000, 16 * MEBIBYTE, 128 * MEBIBYTE},
+        {"leader", "graph_cache_leader_assocs", 1000000, 1500000, 16 * MEBIBYTE, 128 * MEBIBYTE},
     };
     int error = 0;
     for (size_t i = 0; !error && i < sizeof trials / sizeof *trials; i++) {
@@ -263,7 +263,7 @@ int measure_extstore(struct bench *bench, struct figure *figures)
 {
     static const struct trial trials[] = {
         {"cdn", "cdn", 30000, 100000, 64 * MEBIBYTE, 512 * MEBIBYTE},
-        {"kvcache", "kvcache_reg", 2000000, 3000000, 64 * MEBIBYTE, 256 * MEBIBYTE},
+        {"kvcache", "kvcache_reg", 2000000, 2000000, 64 * MEBIBYTE, 256 * MEBIBYTE},
     };
     char program[PATH_MAX];
     const char *obstacle =
