@@ -48,7 +48,7 @@ static int write_part(struct map_edit *edit, const hc_handle *bucket, uint32_t i
 
     if (error == 0)
         error = chain_edit_link(&edit->chain, index, part.size, &bytes);
-    if (error < 0)
+    if (error != 0)
         return error;
     edit->chain.links[index].fields = part.fields;
     return bucket_extract(bucket, index, count, bytes, part.size);

@@ -4,3 +4,5 @@ foreach name : ['fields', 'survival']
       dependencies: [children_dep, testbed_dep, xxhash_header]),
     kwargs: testbed_test)
 endforeach
+
+test('map/figures', executable('test_figures', 'test_figures.c', dependencies: hcbench_test_dep), kwargs: hcbench_test)
