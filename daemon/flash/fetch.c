@@ -18,6 +18,7 @@ struct fetch {
     uint64_t hash;
     struct tier *tier; /* the one being read */
     bool cancelled;
+    bool peeking;
     struct item_copy item;
     struct navy_buffer *buffer;
 };
@@ -53,7 +54,8 @@ static void finish(struct fetch *fetch, int error, item_ref ref)
     for (struct lookup *lookup; (lookup = SLIST_FIRST(&fetch->lookups));) {
         SLIST_REMOVE_HEAD(&fetch->lookups, link);
         if (error == 0) {
-            cache_count(cache, COUNTER_flash_lookups_answered);
+            if (!lookup->is_peek)
+                cache_count(cache, COUNTER_flash_lookups_answered);
             lookup->done(lookup, 0, ref, tier_number(fetch->tier));
         } else if (error == -EAGAIN) {
             fetch_find(cache, lookup);
@@ -98,7 +100,8 @@ static void chunk_arrived(struct demand *demand, int error, const struct chunk *
         chunk_move(fetch->cache, chunk, CHUNK_SUSPECT);
         finish(fetch, -EAGAIN, 0);
     } else if (!should_promote(fetch)) {
-        cache_count(fetch->cache, COUNTER_flash_unpromoted_hits);
+        if (!fetch->peeking)
+            cache_count(fetch->cache, COUNTER_flash_unpromoted_hits);
         import_unpublished(fetch->cache, chunk, &fetch->item);
         finish(fetch, 0, chunk->ref);
     } else {
@@ -120,7 +123,8 @@ static int read_from(struct fetch *fetch, struct tier *tier, const struct key_vi
 
     for (; tier && error < 0; tier = tier_below(tier)) {
         fetch->tier = tier;
-        error = navy_lookup(tier->navy, key->hash, key->data, key->size, read_finished, fetch);
+        error = (fetch->peeking ? navy_peek : navy_lookup)(tier->navy, key->hash, key->data, key->size,
+                                                           read_finished, fetch);
     }
     return error;
 }
@@ -166,6 +170,10 @@ static int start_fetch(struct cache *cache, struct lookup *lookup)
 {
     const struct key_view *key = &lookup->key;
     struct fetch *fetch = calloc(1, sizeof(*fetch));
+
+    if (fetch)
+        fetch->peeking = lookup->is_peek;
+
     int error = fetch ? read_from(fetch, cache->flash->tiers, key) : -ENOMEM;
 
     if (error < 0) {
