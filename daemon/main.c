@@ -2,6 +2,8 @@
 
 #include "daemon/config/flags.h"
 #include "daemon/lifecycle/handover.h"
+#include "daemon/memcached/front_end.h"
+#include "daemon/memcached/supervisor.h"
 #include "daemon/run.h"
 #include "daemon/system/log.h"
 #include "proto/units.h"
@@ -35,12 +37,14 @@ static int act(enum action action, char **arguments, const struct options *optio
         return EXIT_SUCCESS;
     }
     log_set_threshold((enum severity)options->log_level);
-    if (plan_make(options, &plan) < 0)
+    if (plan_make(options, &plan) < 0 || supervisor_check_options(options) < 0)
         return EXIT_USAGE;
     if (action == ACTION_CHECK_CONFIG) {
         describe(options, &plan);
         return EXIT_SUCCESS;
     }
+    if (handover_is_check() && supervisor_check_upgrade(options) < 0)
+        return EXIT_FAILURE;
 
     int error = handover_is_check() ? handover_check(options, &plan) : daemon_run(arguments, options, &plan);
 
@@ -52,6 +56,8 @@ int main(int count, char **arguments)
     struct options options;
     char problem[OPTION_PROBLEM_SIZE];
 
+    if (front_end_is_wanted())
+        return front_end_run();
     options_initialise(&options);
 
     int action = flags_read(arguments + (count > 0), &options, problem);

@@ -6,6 +6,7 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
+#include "daemon/memcached/supervisor.h"
 #include "daemon/memory/watch.h"
 #include "daemon/server/connection.h"
 #include "daemon/server/listener.h"
@@ -20,6 +21,7 @@ struct daemon {
     const struct plan *plan;
     struct instance instance;
     struct cache cache;
+    struct supervisor memcached;
     int listener;
     bool activated; /* the listener is a service manager's, and its path is not ours to remove */
     int signals;
@@ -67,6 +69,8 @@ static int start(struct daemon *daemon)
     if (error == 0)
         log_info("version " HCD_VERSION " serves \"%s\" (%s) on %s", options->name,
                  proto_format_size(options->memory, memory), options->socket);
+    if (error == 0)
+        supervisor_start(&daemon->memcached);
     if (daemon->requester.descriptor >= 0) {
         reply_once(daemon->requester, error < 0 ? error : daemon->requester_error,
                    error < 0 ? "the new daemon could not start; its log says why"
@@ -84,6 +88,7 @@ static int hand_over(struct daemon *daemon, struct requester requester)
 
     memcpy(handover.locks, daemon->instance.locks, sizeof(handover.locks));
     log_info("handing over to %s", handover_program());
+    supervisor_hand_over(&daemon->memcached);
     daemon->requester = requester;
     daemon->requester_error =
         log_failure(handover_execute(daemon->arguments, &handover), "cannot run %s", handover_program());
@@ -114,8 +119,10 @@ static int serve(struct daemon *daemon)
 
     daemon->cache.memory_watch = NULL;
     service_pause(kind == STOP_HAND_OVER || kind == STOP_DAMAGED);
-    if (kind == STOP_KEEP || kind == STOP_DROP)
+    if (kind == STOP_KEEP || kind == STOP_DROP) {
+        supervisor_close(&daemon->memcached);
         close_listener(daemon);
+    }
 
     int stop_error = lifecycle_stop(&daemon->cache, &daemon->instance, kind);
 
@@ -128,6 +135,21 @@ static int serve(struct daemon *daemon)
         reply_once(server.outcome.requester, stop_error,
                    "the daemon stopped, but could not save its state; its log says why");
     return error < 0 ? error : stop_error;
+}
+
+static int serve_until_stopped(struct daemon *daemon, bool taking_over)
+{
+    int result = supervisor_open(&daemon->memcached, daemon->instance.options, taking_over);
+
+    if (result < 0)
+        return result;
+    do {
+        result = start(daemon);
+        if (result == 0)
+            result = serve(daemon);
+    } while (result == SERVE_AGAIN);
+    supervisor_close(&daemon->memcached);
+    return result;
 }
 
 int daemon_run(char **arguments, const struct options *options, const struct plan *plan)
@@ -152,12 +174,7 @@ int daemon_run(char **arguments, const struct options *options, const struct pla
     daemon.listener = taking_over        ? handover.listener
                       : daemon.activated ? passed
                                          : listener_bind(options->socket);
-    result = daemon.listener < 0 ? daemon.listener : SERVE_AGAIN;
-    while (result == SERVE_AGAIN) {
-        result = start(&daemon);
-        if (result == 0)
-            result = serve(&daemon);
-    }
+    result = daemon.listener < 0 ? daemon.listener : serve_until_stopped(&daemon, taking_over);
     close_listener(&daemon);
     instance_close(&daemon.instance, !daemon.has_served);
     return result;

@@ -19,6 +19,7 @@ fuzz_targets = {
   'config': [[config_sources, policy_sources, units_source, files('../../proto/address.c')], [config_dep, libm]],
   'dump': [dump_sources, xxhash],
   'flash': [navy_sources, navy_dependencies],
+  'memcached': [memcached_parser_sources, []],
   'message': [files('../../proto/builder.c', '../../proto/message.c'), msgpack],
   'state_file': [files('../../daemon/lifecycle/state_file.c'), []],
   'stream': [files('../../proto/builder.c', '../../proto/message.c', '../../proto/stream.c'), msgpack],

@@ -21,6 +21,7 @@ static const struct command {
     {"simulate", "print each policy's miss-ratio curve on a trace", command_simulate},
     {"memory", "measure misses and density beside memcached", command_memory},
     {"data", "measure large values, maps, and the compact and object caches", command_data},
+    {"protocol", "measure the memcached protocol beside memcached", command_protocol},
 
 };
 

@@ -37,6 +37,7 @@ lmdb = dependency('lmdb', required: get_option('lmdb'))
 subdir('data')
 subdir('flash')
 subdir('memory')
+subdir('protocol')
 subdir('simulate')
 subdir('survive')
 subdir('verify')
@@ -45,6 +46,7 @@ hcbench = executable('hcbench',
   data_sources,
   flash_sources,
   memory_sources,
+  protocol_sources,
   simulate_sources,
   survive_sources,
   verify_sources,

@@ -33,5 +33,6 @@ enum status command_flash(int argc, char **argv);
 enum status command_simulate(int argc, char **argv);
 enum status command_memory(int argc, char **argv);
 enum status command_data(int argc, char **argv);
+enum status command_protocol(int argc, char **argv);
 
 #endif
