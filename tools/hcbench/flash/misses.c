@@ -17,7 +17,7 @@
 
 #define BATCH 32
 #define PACE 50000 /* requests a second, where a budget in bytes a second must be one in bytes a request */
-#define BUDGET_A_REQUEST 64
+#define BUDGET_A_REQUEST 256 /* bytes. The 625 of the Kangaroo paper would not bind both engines here */
 #define NO_WORKLOADS "it needs --workloads"
 
 struct trial {
