@@ -4,8 +4,8 @@
 
 #define STEP_BUCKETS 128
 /* Ten times a second, up to whichever comes first. That costs about a thousandth of a core. */
-#define BACKGROUND_ENTRIES 2048
-#define BACKGROUND_BUCKETS 4096
+#define BACKGROUND_ENTRIES 512
+#define BACKGROUND_BUCKETS 1024
 #define SAMPLE_ENTRIES 2048 /* from which it decides whether to hurry */
 #define HURRY_ONE_IN 100    /* it hurries while this share of the bytes that it meets has expired */
 #define SLICE_NANOSECONDS NANOSECONDS_PER_MILLISECOND

@@ -31,9 +31,10 @@ static pid_t start_stirring(hc_client *client, uint32_t count)
 {
     pid_t child = child_fork();
 
-    for (uint64_t seed = 1; child == 0;)
+    if (child != 0)
+        return child;
+    for (uint64_t seed = 1;;)
         hc_get(client, numbered_key(random_below(&seed, count)).text, NUMBERED_KEY_SIZE, NULL, 0);
-    return child;
 }
 
 static uint32_t number_of(hc_key key)
