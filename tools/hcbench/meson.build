@@ -32,17 +32,18 @@ hcbench_harness_dep = declare_dependency(
     dependencies: hcbench_harness_dependencies),
   dependencies: hcbench_harness_dependencies)
 
-lmdb = dependency('lmdb', required: get_option('lmdb'))
-
+subdir('compare')
 subdir('data')
 subdir('flash')
 subdir('memory')
+subdir('peers')
 subdir('protocol')
 subdir('simulate')
 subdir('survive')
 subdir('verify')
 
 hcbench = executable('hcbench',
+  compare_sources,
   data_sources,
   flash_sources,
   memory_sources,
@@ -50,7 +51,6 @@ hcbench = executable('hcbench',
   simulate_sources,
   survive_sources,
   verify_sources,
-  'commands/compare.c',
   'commands/demo.c',
   'commands/replay.c',
   'commands/run.c',
@@ -58,12 +58,6 @@ hcbench = executable('hcbench',
   'load/load.c',
   'load/tally.c',
   'main.c',
-  'peers/contest.c',
-  'peers/floor.c',
-  'peers/hcd.c',
-  'peers/lmdb.c',
-  'peers/memcached.c',
-  c_args: lmdb.found() ? '-DHAVE_LMDB' : [],
-  dependencies: [hcbench_harness_dep, lmdb, shm_dep],
+  dependencies: [hcbench_harness_dep, peers_dep, shm_dep],
   install: true,
   install_rpath: get_option('prefix') / get_option('libdir'))

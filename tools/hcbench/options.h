@@ -67,10 +67,10 @@ void options_parse(struct command_line *line, int argc, char **argv);
 /* Parses `text` as the option would be parsed, into `field`. */
 void option_assign(const struct option_spec *spec, const char *text, void *field);
 
-_Noreturn void usage_error(const char *format, ...) __attribute__((format(printf, 1, 2)));
+__attribute__((noreturn)) void usage_error(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 /* "unknown KIND 'TEXT'", with the nearest of `names` if one is near. */
-_Noreturn void usage_error_unknown(const char *kind, const char *text, const char *const *names,
-                                   size_t count);
+__attribute__((noreturn)) void usage_error_unknown(const char *kind, const char *text,
+                                                   const char *const *names, size_t count);
 
 #endif

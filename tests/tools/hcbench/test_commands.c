@@ -135,11 +135,15 @@ static void compare_reports_every_measure(void **state)
     json_t *report =
         launch_json(*state, WORDS("compare", "--keys", "5K", "--rounds", "2", "--slice", "5ms", "--json"));
     json_t *measures = json_object_get(report, "measures");
-    assert_int_equal(json_object_size(measures), 9);
+    assert_int_equal(json_object_size(measures), 27);
     for (void *at = json_object_iter(measures); at; at = json_object_iter_next(measures, at))
         if (!json_object_get(json_object_iter_value(at), "skipped"))
-            assert_true(number_at(json_object_iter_value(at), "ratio") > 0);
-    assert_true(number_at(report, "measures.floor.target") == 0.6);
+            assert_true(json_number_value(json_object_get(json_object_iter_value(at), "ratio")) > 0 ||
+                        json_object_get(json_object_iter_value(at), "seconds"));
+    assert_true(number_at(report, "measures.set-p99.seconds") >=
+                number_at(report, "measures.set-p50.seconds"));
+    assert_true(number_at(report, "measures.set-p50.seconds") > 0);
+    assert_true(number_at(report, "measures.floor.target") == 0.8);
     json_decref(report);
 }
 

@@ -1,90 +1,41 @@
 #include "tools/hcbench/commands/commands.h"
 
-#include "tools/hcbench/figures.h"
+#include "tools/hcbench/compare/measures.h"
 #include "tools/hcbench/harness/clock.h"
 #include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/output.h"
-#include "tools/hcbench/peers/contest.h"
+#include "tools/hcbench/workload/cachebench.h"
 
 #include <string.h>
 
 #define STANDARD_KEYS 1000000
-
-enum trial_id {
-    HCD_GET,
-    FLOOR_GET,
-    LMDB_GET,
-    MEMCACHED_GET,
-    HCD_GET_TWO,
-    FLOOR_GET_TWO,
-    HCD_HOT,
-    HCD_HOT_TWO,
-    FLOOR_HOT,
-    FLOOR_HOT_TWO,
-    HCD_SET,
-    LMDB_SET,
-    MEMCACHED_SET,
-    TRIAL_COUNT
-};
-
-static const struct trial trials[TRIAL_COUNT] = {
-    [HCD_GET] = {&hcd_peer, TASK_GET, 1},
-    [FLOOR_GET] = {&floor_peer, TASK_GET, 1},
-    [LMDB_GET] = {&lmdb_peer, TASK_GET, 1},
-    [MEMCACHED_GET] = {&memcached_peer, TASK_GET, 1},
-    [HCD_GET_TWO] = {&hcd_peer, TASK_GET, 2},
-    [FLOOR_GET_TWO] = {&floor_peer, TASK_GET, 2},
-    [HCD_HOT] = {&hcd_peer, TASK_GET_HOT, 1},
-    [HCD_HOT_TWO] = {&hcd_peer, TASK_GET_HOT, 2},
-    [FLOOR_HOT] = {&floor_peer, TASK_GET_HOT, 1},
-    [FLOOR_HOT_TWO] = {&floor_peer, TASK_GET_HOT, 2},
-    [HCD_SET] = {&hcd_peer, TASK_SET, 1},
-    [LMDB_SET] = {&lmdb_peer, TASK_SET, 1},
-    [MEMCACHED_SET] = {&memcached_peer, TASK_SET, 1},
-};
-
-static const char *const task_names[] = {[TASK_GET] = "get", [TASK_GET_HOT] = "get-hot", [TASK_SET] = "set"};
-
-/* The rate of one trial over that of another. The floor's own scaling shows what the machine allows. */
-static const struct measure {
-    const char *name, *description;
-    enum trial_id subject, baseline;
-    double target; /* 0 if it is only reported */
-} measures[] = {
-    {"floor", "gets against the floor", HCD_GET, FLOOR_GET, 0.6},
-    {"lmdb-get", "gets against LMDB", HCD_GET, LMDB_GET, 4},
-    {"scaling", "two processes against one", HCD_GET_TWO, HCD_GET, 1.7},
-    {"hot-key", "the same, on one hot key", HCD_HOT_TWO, HCD_HOT, 1.7},
-    {"lmdb-set", "evicting sets against LMDB", HCD_SET, LMDB_SET, 2.5},
-    {"memcached-get", "gets against memcached", HCD_GET, MEMCACHED_GET, 0},
-    {"memcached-set", "sets against memcached", HCD_SET, MEMCACHED_SET, 0},
-    {"floor-scaling", "the floor, two against one", FLOOR_GET_TWO, FLOOR_GET, 0},
-    {"floor-hot-key", "the same, on one hot key", FLOOR_HOT_TWO, FLOOR_HOT, 0},
-};
-
-#define MEASURE_COUNT (sizeof measures / sizeof *measures)
+#define WORKLOAD_KEYS_PER_KEY 4
 
 struct comparison {
     struct contest_options contest;
     uint64_t rounds;
     struct text_list names;
+    const char *workload_path;
+    struct cachebench workload;
 
     bool chosen[MEASURE_COUNT];
     const char *obstacles[MEASURE_COUNT];
     bool needed[TRIAL_COUNT];
-    struct series rates[TRIAL_COUNT];
+    struct record records[TRIAL_COUNT];
 };
 
 #define FIELD(name) offsetof(struct comparison, name)
 
 static const struct option_spec specs[] = {
     {"--measure", "NAME,...", "take only these measures; may be repeated", FIELD(names), OPTION_LIST, 0, 0},
-    {"--rounds", "N", "rounds to take the medians of (default 7)", FIELD(rounds), OPTION_COUNT, 1,
+    {"--rounds", "N", "rounds to take the medians of (default 31)", FIELD(rounds), OPTION_COUNT, 1,
      MAX_ROUNDS},
-    {"--slice", "TIME", "each trial's time in a round (default 400ms)", FIELD(contest.slice), OPTION_DURATION,
+    {"--slice", "TIME", "each trial's time in a round (default 100ms)", FIELD(contest.slice), OPTION_DURATION,
      0.001, 60},
     {"--keys", "N", "(default 1M, which the targets are for)", FIELD(contest.keys), OPTION_COUNT, 1,
      CONTEST_MAX_KEYS},
+    {"--workload", "FILE", "a cachebench configuration for the look-aside, scaled to four times the keys",
+     FIELD(workload_path), OPTION_TEXT, 0, 0},
     {"--seed", "N", "of the request sequence (default 1)", FIELD(contest.seed), OPTION_COUNT, 0, 0x1p64},
     {0},
 };
@@ -98,10 +49,11 @@ static int run_round(struct comparison *comparison, struct contest *contest, uns
         if (!comparison->needed[id])
             continue;
         progress_show("round %u of %u: %s %s", round + 1, (unsigned)comparison->rounds, trials[id].peer->name,
-                      task_names[trials[id].task]);
-        double rate = 0;
-        error = contest_time(contest, &trials[id], &rate);
-        series_add(&comparison->rates[id], rate);
+                      task_name(&trials[id]));
+        struct outcome outcome;
+        error = contest_time(contest, &trials[id], &outcome);
+        series_add(&comparison->records[id].rates, outcome.rate);
+        outcome_add(&comparison->records[id].total, &outcome);
     }
     return error;
 }
@@ -128,17 +80,10 @@ static size_t make_figures(const struct comparison *comparison, struct figure fi
 {
     size_t count = 0;
     for (size_t i = 0; i < MEASURE_COUNT; i++) {
-        const struct measure *measure = &measures[i];
-        if (comparison->chosen[i])
-            figures[count++] = (struct figure){
-                .name = measure->name,
-                .description = measure->description,
-                .bound = measure->target > 0 ? FIGURE_AT_LEAST : FIGURE_REPORTED,
-                .target = measure->target,
-                .value =
-                    series_ratio(&comparison->rates[measure->subject], &comparison->rates[measure->baseline]),
-                .skipped = comparison->obstacles[i],
-            };
+        if (!comparison->chosen[i])
+            continue;
+        figures[count] = measure_figure(&measures[i], comparison->records);
+        figures[count++].skipped = comparison->obstacles[i];
     }
     return count;
 }
@@ -151,12 +96,14 @@ static int report_text(const struct comparison *comparison)
     if (comparison->contest.keys != STANDARD_KEYS)
         printf("The targets are for %s keys.\n", show_count(STANDARD_KEYS).text);
 
-    printf("\n%-11s%-9s%9s%14s%10s%10s\n", "Peer", "task", "processes", "median M/s", "least", "most");
+    printf("\n%-12s%-12s%9s%9s%14s%10s%10s\n", "Peer", "task", "processes", "threads", "median M/s", "least",
+           "most");
     for (int id = 0; id < TRIAL_COUNT; id++) {
-        struct spread spread = series_spread(&comparison->rates[id]);
+        struct spread spread = series_spread(&comparison->records[id].rates);
         if (comparison->needed[id])
-            printf("%-11s%-9s%9u%14.3f%10.3f%10.3f\n", trials[id].peer->name, task_names[trials[id].task],
-                   trials[id].processes, spread.median / 1e6, spread.least / 1e6, spread.most / 1e6);
+            printf("%-12s%-12s%9u%9u%14.3f%10.3f%10.3f\n", trials[id].peer->name, task_name(&trials[id]),
+                   trials[id].processes, trials[id].threads, spread.median / 1e6, spread.least / 1e6,
+                   spread.most / 1e6);
     }
     struct figure figures[MEASURE_COUNT];
     figures_print(figures, make_figures(comparison, figures));
@@ -165,10 +112,10 @@ static int report_text(const struct comparison *comparison)
 
 static json_t *trial_json(const struct comparison *comparison, enum trial_id id)
 {
-    return json_pack("{ss ss si sf so}", "peer", trials[id].peer->name, "task", task_names[trials[id].task],
-                     "processes", (int)trials[id].processes, "median_per_second",
-                     series_spread(&comparison->rates[id]).median, "rounds",
-                     series_json(&comparison->rates[id]));
+    return json_pack("{ss ss si si sf so}", "peer", trials[id].peer->name, "task", task_name(&trials[id]),
+                     "processes", (int)trials[id].processes, "threads", (int)trials[id].threads,
+                     "median_per_second", series_spread(&comparison->records[id].rates).median, "rounds",
+                     series_json(&comparison->records[id].rates));
 }
 
 static int report_json(const struct comparison *comparison)
@@ -192,6 +139,8 @@ static void choose(struct comparison *comparison, size_t index)
     const struct peer *other = trials[measure->baseline].peer;
     comparison->chosen[index] = true;
     comparison->obstacles[index] = other->obstacle ? other->obstacle() : NULL;
+    if (trials[measure->subject].task == TASK_LOOK_ASIDE && !comparison->workload_path)
+        comparison->obstacles[index] = "it needs --workload";
     if (!comparison->obstacles[index])
         comparison->needed[measure->subject] = comparison->needed[measure->baseline] = true;
 }
@@ -220,8 +169,8 @@ static void choose_listed(struct comparison *comparison, const char *list)
 
 static void describe(char *text, size_t capacity)
 {
-    size_t size = (size_t)snprintf(text, capacity,
-                                   "Measures hcd's speed beside its peers, in about a minute.\n\nMeasures:");
+    size_t size = (size_t)snprintf(
+        text, capacity, "Measures hcd's speed beside its peers, in about three minutes.\n\nMeasures:");
     for (size_t i = 0; i < MEASURE_COUNT && size < capacity; i++)
         size += (size_t)snprintf(text + size, capacity - size, "\n  %-22s %s", measures[i].name,
                                  measures[i].description);
@@ -229,7 +178,7 @@ static void describe(char *text, size_t capacity)
 
 static bool parse(struct comparison *comparison, int argc, char **argv)
 {
-    char description[2048];
+    char description[4096];
     describe(description, sizeof description);
     struct option_group groups[] = {
         {"Comparison", specs, comparison, NULL},
@@ -250,13 +199,33 @@ static bool parse(struct comparison *comparison, int argc, char **argv)
     return line.json;
 }
 
+/* Read twice, as the scale follows from the number of keys that the file gives. */
+static int load_workload(struct comparison *comparison)
+{
+    struct cachebench *config = &comparison->workload;
+    int error = cachebench_load(comparison->workload_path, 1, config);
+    if (!error) {
+        double scale =
+            (double)comparison->contest.keys * WORKLOAD_KEYS_PER_KEY / (double)config->workload.keys;
+        cachebench_free(config);
+        error = cachebench_load(comparison->workload_path, scale, config);
+    }
+    config->workload.seed = comparison->contest.seed;
+    comparison->contest.workload = &config->workload;
+    return error ? complain(error, "%s", config->error) : 0;
+}
+
 enum status command_compare(int argc, char **argv)
 {
-    struct comparison comparison = {.contest = {.keys = STANDARD_KEYS, .seed = 1, .slice = 400 * MILLISECOND},
-                                    .rounds = 7};
+    struct comparison comparison = {.contest = {.keys = STANDARD_KEYS, .seed = 1, .slice = 100 * MILLISECOND},
+                                    .rounds = 31};
     bool json = parse(&comparison, argc, argv);
-    int error = run_rounds(&comparison);
+    int error = comparison.workload_path ? load_workload(&comparison) : 0;
+    if (!error)
+        error = run_rounds(&comparison);
     if (!error)
         error = json ? report_json(&comparison) : report_text(&comparison);
+    if (comparison.workload_path)
+        cachebench_free(&comparison.workload);
     return status_of(error, 0);
 }

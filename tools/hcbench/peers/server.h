@@ -1,0 +1,28 @@
+/* Another project's server, run privately on a Unix socket. All of these complain on failure. */
+#ifndef HCBENCH_PEERS_SERVER_H
+#define HCBENCH_PEERS_SERVER_H
+
+#include "tools/hcbench/harness/process.h"
+#include "tools/hcbench/harness/scratch.h"
+
+#include <sys/un.h>
+
+/* Starts zeroed. */
+struct server {
+    const char *name;
+    struct scratch folder;
+    struct process process;
+    struct sockaddr_un address;
+    int connection;
+};
+
+/* Chooses the socket's path, for the arguments. */
+int server_prepare(struct server *server);
+/* The first argument is the program's name on $PATH. Returns once it listens. */
+int server_start(struct server *server, const char **arguments);
+
+/* These two take the structure as a peer's state. */
+int server_attach(void *server);
+void server_stop(void *server);
+
+#endif
