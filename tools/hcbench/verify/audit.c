@@ -27,8 +27,8 @@ static int begin_request(struct trial *trial, const char *operation, struct prot
     return 0;
 }
 
-/* `reader`, unless NULL, gets the reply. `harmless` is a refusal that will do, or 0. */
-static int finish_request(struct trial *trial, struct proto_stream *stream, int harmless,
+/* `reader`, unless NULL, gets the reply. */
+static int finish_request(struct trial *trial, struct proto_stream *stream,
                           int (*reader)(struct trial *, const struct proto_message *, struct findings *),
                           struct findings *findings)
 {
@@ -39,7 +39,7 @@ static int finish_request(struct trial *trial, struct proto_stream *stream, int 
         error = proto_call(stream, proto_deadline(PATIENCE_MS), &reply);
     if (!error)
         error = proto_reply_error(&reply, text, sizeof text);
-    if (error && error != harmless)
+    if (error)
         complain(error, "a request to hcd failed: %s", *text ? text : strerror(-error));
     else
         error = reader ? reader(trial, &reply, findings) : 0;
@@ -99,7 +99,7 @@ static int query(struct trial *trial, const char *operation,
 {
     struct proto_stream stream;
     int error = begin_request(trial, operation, &stream);
-    return error ? error : finish_request(trial, &stream, 0, reader, out);
+    return error ? error : finish_request(trial, &stream, reader, out);
 }
 
 int trial_learn_largest_value(struct board *board)
@@ -114,6 +114,19 @@ int trial_learn_largest_value(struct board *board)
         return complain((int)size, "cannot learn the largest size of a value: %s", hc_strerror((int)size));
     board->largest_value = (size_t)size;
     return 0;
+}
+
+int trial_change_pool(struct trial *trial, const char *operation, const char *name, uint64_t size)
+{
+    struct proto_stream stream;
+    int error = begin_request(trial, operation, &stream);
+    if (error)
+        return error;
+    board_count(trial->board, SUPERVISOR, TALLY_pool_changes);
+    proto_put_string(&stream.output, "name", name);
+    if (size)
+        proto_put_uint(&stream.output, "size", size);
+    return finish_request(trial, &stream, NULL, NULL);
 }
 
 static int audit(struct trial *trial, struct findings *out)

@@ -15,6 +15,9 @@
 #define HISTORY_LENGTH 16
 #define ELECTION_KEYS 512
 #define ELECTION_POOL "elections"
+#define COMPACT_POOL "compact"
+#define COMPACT_VALUE_SIZE 48
+#define PASSING_POOL "passing" /* it is added, resized and deleted while the clients write to it */
 #define VIOLATION_SIZE 2048
 
 /* Each family of keys takes its own calls. FAMILY_KEYS of each follow the ordinary keys. */
@@ -23,38 +26,49 @@ enum key_family {
     JOURNAL_KEYS,
     FIRST_LINK_KEYS, /* only records: each stands for the first link of a journal */
     STACK_KEYS,
+    MAP_KEYS,
+    SHARED_FIELD_KEYS, /* only records: each stands for a field of a map */
+    COMPACT_KEYS,
     KEY_FAMILIES
 };
 #define FAMILY_KEYS 256
 
-#define TALLIES(X)                                   \
-    X(calls, "calls")                                \
-    X(hits, "hits checked")                          \
-    X(flash_hits, "  known to be from flash")        \
-    X(lower_hits, "  of those, from a lower tier")   \
-    X(misses, "misses")                              \
-    X(writes, "writes")                              \
-    X(removals, "removals")                          \
-    X(refused_inserts, "inserts refused")            \
-    X(elections, "races to insert won")              \
-    X(chains, "chained values checked")              \
-    X(swaps, "conditional writes made")              \
-    X(refused_swaps, "conditional writes refused")   \
-    X(increments, "increments")                      \
-    X(link_edits, "links added, replaced or popped") \
-    X(ttl_changes, "TTLs changed")                   \
-    X(absences, "records of absence checked")        \
-    X(loads, "loads")                                \
-    X(completions, "asynchronous completions")       \
-    X(handles_held, "held handles checked")          \
-    X(timeouts, "writes timed out")                  \
-    X(client_kills, "clients killed")                \
-    X(client_stops, "clients stopped")               \
-    X(daemon_kills, "daemons killed")                \
-    X(recovery_kills, "  of those, just started")    \
-    X(restarts, "clean restarts")                    \
-    X(upgrades, "upgrades")                          \
-    X(reboots, "restarts without shared memory")     \
+#define TALLIES(X)                                     \
+    X(calls, "calls")                                  \
+    X(hits, "hits checked")                            \
+    X(flash_hits, "  known to be from flash")          \
+    X(lower_hits, "  of those, from a lower tier")     \
+    X(misses, "misses")                                \
+    X(writes, "writes")                                \
+    X(removals, "removals")                            \
+    X(refused_inserts, "inserts refused")              \
+    X(elections, "races to insert won")                \
+    X(chains, "chained values checked")                \
+    X(swaps, "conditional writes made")                \
+    X(refused_swaps, "conditional writes refused")     \
+    X(increments, "increments")                        \
+    X(link_edits, "links added, replaced or popped")   \
+    X(ttl_changes, "TTLs changed")                     \
+    X(absences, "records of absence checked")          \
+    X(loads, "loads")                                  \
+    X(completions, "asynchronous completions")         \
+    X(map_edits, "fields put")                         \
+    X(snapshots, "snapshots of maps checked")          \
+    X(compact_hits, "compact entries checked")         \
+    X(object_hits, "objects checked")                  \
+    X(listings, "listings checked")                    \
+    X(purges, "prefixes removed, pools flushed")       \
+    X(events, "events checked")                        \
+    X(handles_held, "held handles checked")            \
+    X(timeouts, "writes timed out")                    \
+    X(client_kills, "clients killed")                  \
+    X(client_stops, "clients stopped")                 \
+    X(daemon_kills, "daemons killed")                  \
+    X(recovery_kills, "  of those, just started")      \
+    X(restarts, "clean restarts")                      \
+    X(upgrades, "upgrades")                            \
+    X(reboots, "restarts without shared memory")       \
+    X(pool_changes, "pools added, resized or deleted") \
     X(audits, "audits")
 
 enum tally {
@@ -98,7 +112,8 @@ struct event {
 };
 
 struct key_record {
-    _Atomic uint64_t grace; /* until then, any value may be living on a renewed TTL */
+    _Atomic uint64_t grace;     /* until then, any value may be living on a renewed TTL */
+    _Atomic uint64_t retimings; /* changes of TTL begun */
     _Atomic uint64_t event_count;
     struct event events[HISTORY_LENGTH];
     struct progress lanes[];

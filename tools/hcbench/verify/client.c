@@ -10,12 +10,14 @@
 #define HOT_KEYS 8
 #define HOT_FAMILY_KEYS 2
 #define WRITES_PER_CHAIN 48
+#define LISTENING_LANES 2
 #define CALLS_PER_FOCUS 8
 #define HASTY_TIMEOUT_MS 10
 
 static const struct operation *const families[] = {
     read_operations,    write_operations, handle_operations, election_operations, conditional_operations,
-    counter_operations, link_operations,  load_operations,   ttl_operations,
+    counter_operations, link_operations,  load_operations,   ttl_operations,      map_operations,
+    object_operations,  sweep_operations, event_operations,
 };
 
 #define FAMILY_COUNT (sizeof families / sizeof *families)
@@ -44,6 +46,12 @@ uint32_t client_choose_index(struct client *client)
 {
     return (uint32_t)(random_next(&client->random) %
                       (client_one_in(client, 2) ? HOT_FAMILY_KEYS : FAMILY_KEYS));
+}
+
+void client_begin_in(struct client *client, enum key_family family, uint32_t index, const char *call,
+                     struct attempt *out)
+{
+    oracle_begin(client->board, client->lane, board_family_key(client->board, family, index), call, out);
 }
 
 size_t client_compose(struct client *client, struct attempt *attempt)
@@ -118,6 +126,19 @@ int client_find(struct client *client, struct attempt *attempt, hc_handle **out)
     return client_judge_lookup(client, attempt, result, *out);
 }
 
+int client_confirm_absent(struct client *client, const struct attempt *denial, const char *fault)
+{
+    struct attempt lookup;
+    hc_handle *handle;
+    oracle_end(denial, -ENOENT);
+    oracle_begin(client->board, client->lane, denial->key, "hc_find", &lookup);
+    int error = client_find(client, &lookup, &handle);
+    if (!error && handle && version_number(lookup.version) <= denial->settled[version_lane(lookup.version)])
+        error = oracle_fail(&lookup, fault);
+    hc_handle_release(handle);
+    return error;
+}
+
 /* In one pass: each entry displaces the choice so far with its share of the weight so far. */
 static const struct operation *choose_operation(struct client *client)
 {
@@ -133,6 +154,15 @@ static const struct operation *choose_operation(struct client *client)
     return chosen;
 }
 
+static int find_pool(struct client *client, const char *name, int *out)
+{
+    while ((*out = hc_pool_id(client->cache, name)) == -ETIMEDOUT)
+        clock_nap();
+    return *out < 0
+               ? board_fail(client->board, client->lane, "pool %s has vanished: %s", name, hc_strerror(*out))
+               : 0;
+}
+
 static int attach(struct client *client)
 {
     int error;
@@ -141,13 +171,12 @@ static int attach(struct client *client)
         clock_nap();
     if (error)
         return board_fail(client->board, client->lane, "a client cannot attach: %s", hc_strerror(error));
-    while ((client->election_pool = hc_pool_id(client->cache, ELECTION_POOL)) == -ETIMEDOUT)
-        clock_nap();
-    if (client->election_pool < 0)
-        return board_fail(client->board, client->lane, "a pool has vanished: %s",
-                          hc_strerror(client->election_pool));
+    error = find_pool(client, ELECTION_POOL, &client->election_pool);
+    if (error)
+        return error;
+    client->listens = client->lane < LISTENING_LANES && client_one_in(client, 3);
     /* Some give up on the daemon quickly, so that its replies come late. */
-    return client_one_in(client, 3) ? hc_set_timeout(client->cache, HASTY_TIMEOUT_MS) : 0;
+    return !client->listens && client_one_in(client, 3) ? hc_set_timeout(client->cache, HASTY_TIMEOUT_MS) : 0;
 }
 
 int client_run(struct board *board, unsigned lane, uint64_t serial)

@@ -16,8 +16,11 @@ struct client {
     struct board *board;
     unsigned lane;
     hc_client *cache;
-    hc_queue *queue; /* opened at first use */
-    int election_pool;
+    hc_queue *queue;            /* opened at first use */
+    struct hc_objects *objects; /* likewise */
+    struct listener *listener;  /* likewise, if it `listens` */
+    bool listens;
+    int election_pool, compact_pool;
     struct random random;
     void *buffer; /* holds any value */
     struct held_handle held[HELD_HANDLES];
@@ -39,6 +42,11 @@ extern const struct operation counter_operations[];
 extern const struct operation link_operations[];
 extern const struct operation load_operations[];
 extern const struct operation ttl_operations[];
+extern const struct operation map_operations[];
+extern const struct operation compact_operations[];
+extern const struct operation object_operations[];
+extern const struct operation sweep_operations[];
+extern const struct operation event_operations[];
 
 /* `serial` tells the processes of one run apart. Returns only on a violation, or having complained. */
 int client_run(struct board *board, unsigned lane, uint64_t serial);
@@ -58,6 +66,20 @@ size_t client_compose(struct client *client, struct attempt *attempt);
 /* A few keys of a family are raced for, and the rest are left alone for long enough to reach flash. */
 uint32_t client_choose_index(struct client *client);
 
+void client_begin_in(struct client *client, enum key_family family, uint32_t index, const char *call,
+                     struct attempt *out);
+
+static inline uint32_t client_choose_ttl(struct client *client)
+{
+    return client_one_in(client, 8) ? TTL_SECONDS : 0;
+}
+
+/* The other ordinary keys are always in the default pool. */
+static inline bool may_join_passing_pool(uint32_t key)
+{
+    return key % 3 == 0;
+}
+
 static inline size_t client_buffer_size(const struct client *client)
 {
     return LONGEST_CHAIN * client->board->largest_value;
@@ -72,6 +94,8 @@ static inline uint32_t tag_of(uint32_t key)
 
 /* Looks the key up and judges the result. `*out` is NULL after a miss, else the caller's to release. */
 int client_find(struct client *client, struct attempt *attempt, hc_handle **out);
+/* Ends an attempt that found no value: it was wrong if one that was written before it is found after it. */
+int client_confirm_absent(struct client *client, const struct attempt *denial, const char *fault);
 void client_count_tier(struct client *client, const hc_handle *handle);
 
 /* Ends the attempt with what a lookup gave. The handle stays the caller's. */

@@ -76,3 +76,13 @@ int fault_reboot(struct trial *trial)
     trial->attachments = 0;
     return start_again(trial);
 }
+
+int fault_change_pools(struct trial *trial)
+{
+    uint64_t size = trial->pool_size + random_next(&trial->random) % trial->pool_size;
+    if (!trial->has_passing_pool) {
+        trial->has_passing_pool = true;
+        return trial_change_pool(trial, "pool-add", PASSING_POOL, size);
+    }
+    return 0;
+}

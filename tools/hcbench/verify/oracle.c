@@ -200,6 +200,14 @@ static bool may_have_held_a_value(const struct attempt *attempt, uint64_t except
     return attempt->board->rebooting;
 }
 
+int oracle_listed(struct attempt *attempt)
+{
+    oracle_end(attempt, 0);
+    return may_have_held_a_value(attempt, 0)
+               ? 0
+               : oracle_fail(attempt, "a stale value (listed after its removal)");
+}
+
 static int judge_failed_write(const struct attempt *attempt, int error)
 {
     if (error == -ETIMEDOUT)
@@ -294,6 +302,16 @@ void oracle_will_retime(struct attempt *attempt)
     /* If it is set, the lane's last process was killed before it could say what it had done. */
     if (atomic_exchange(&attempt->record->lanes[attempt->lane].retiming, true))
         spare_values(attempt);
+    attempt->record->retimings++;
+}
+
+uint64_t oracle_retimings(const struct attempt *attempt)
+{
+    uint64_t count = attempt->record->retimings;
+    for (unsigned i = 0; i < attempt->board->lane_count; i++)
+        if (attempt->record->lanes[i].retiming)
+            return RETIMING_NOW;
+    return count;
 }
 
 int oracle_retimed(struct attempt *attempt, enum ttl_change change, uint64_t earlier, int result)

@@ -53,6 +53,10 @@ void oracle_will_deny(struct attempt *attempt);
 /* Comes before a call that changes the key's TTL. */
 void oracle_will_retime(struct attempt *attempt);
 
+/* A number that is the same later only if the key's TTL has not been changed in between. */
+#define RETIMING_NOW UINT64_MAX
+uint64_t oracle_retimings(const struct attempt *attempt);
+
 enum ttl_change {
     TTL_RENEWED,   /* to TTL_SECONDS from now */
     TTL_PROLONGED, /* by any amount */
@@ -62,6 +66,7 @@ enum ttl_change {
 int oracle_hit(struct attempt *attempt, const void *data, size_t size);
 int oracle_saw(struct attempt *attempt, uint64_t version); /* a hit whose bytes are the caller's to check */
 int oracle_saw_absence(struct attempt *attempt);
+int oracle_listed(struct attempt *attempt);
 int oracle_missed(struct attempt *attempt, int error);
 int oracle_wrote(struct attempt *attempt, int result, bool has_ttl);
 int oracle_removed(struct attempt *attempt, int result);

@@ -7,8 +7,6 @@
 #include <stdio.h>
 #include <string.h>
 
-#define ELECTION_POOL_SHARE 16
-
 /* A small index makes the first tier overflow into the second within a short run. */
 #define THREE_TIERS                                                      \
     "flash-small-engine = none\nflash-index-items = 1024\n"              \
@@ -38,7 +36,7 @@ static const struct {
 static_assert(PROFILE_COUNT <= MAX_PROFILES, "a report lists them all");
 
 /* Successive profiles take these options' choices in turn, from wherever the seed says. */
-static const char *const rotated_options[] = {"--policy"};
+static const char *const rotated_options[] = {"--policy", "--rebalance"};
 
 size_t profile_count(void)
 {
@@ -93,6 +91,6 @@ int profile_prepare(size_t index, uint64_t seed, const struct daemon_options *gi
     size_t used = strlen(out->configuration);
     (void)snprintf(out->configuration + used, sizeof out->configuration - used,
                    "%s[pool " ELECTION_POOL "]\nsize = %" PRIu64 "\nflash = no\n", profiles[index].settings,
-                   given->memory / ELECTION_POOL_SHARE);
+                   given->memory / POOL_SHARE);
     return error;
 }

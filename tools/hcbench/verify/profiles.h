@@ -5,6 +5,7 @@
 #include "tools/hcbench/harness/daemon.h"
 
 #define MAX_PROFILES 32
+#define POOL_SHARE 16 /* each pool but the default one has about this fraction of the memory */
 #define PROFILE_TITLE_SIZE 128
 
 struct profile {

@@ -10,6 +10,8 @@ struct trial {
     struct daemon *daemon;
     struct crew crew;
     struct random random;
+    uint64_t pool_size; /* the usual one */
+    bool has_passing_pool;
     size_t round;         /* in the schedule of faults, which runs on from one profile to the next */
     uint64_t attachments; /* the daemon's count at the last audit */
 };
@@ -21,9 +23,11 @@ int fault_kill_daemon(struct trial *trial);
 int fault_restart(struct trial *trial);
 int fault_upgrade(struct trial *trial);
 int fault_reboot(struct trial *trial);
+int fault_change_pools(struct trial *trial);
 
 /* audit.c */
 int trial_learn_largest_value(struct board *board);
+int trial_change_pool(struct trial *trial, const char *operation, const char *name, uint64_t size);
 int trial_audit(struct trial *trial);
 int trial_audit_leaks(struct trial *trial); /* once the clients are gone */
 

@@ -25,6 +25,17 @@ void key_name(uint32_t key, struct key_name *out)
     }
 }
 
+bool key_of_name(hc_key name, uint32_t *out)
+{
+    const char *text = name.data;
+    struct key_name proper;
+    *out = 0;
+    for (size_t i = 0; i < name.size && text[i] >= '0' && text[i] <= '9'; i++)
+        *out = *out * 10 + (uint32_t)(text[i] - '0');
+    key_name(*out, &proper);
+    return proper.size == name.size && memcmp(proper.text, text, name.size) == 0;
+}
+
 /* Each power of two is about as likely as the next, so that a key wanders over size classes and engines. */
 size_t value_size(const struct board *board, uint32_t key, uint64_t version)
 {

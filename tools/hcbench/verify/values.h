@@ -32,6 +32,9 @@ struct key_name {
 
 void key_name(uint32_t key, struct key_name *out);
 
+/* False if it is the name of none. */
+bool key_of_name(hc_key name, uint32_t *out);
+
 /* A size for a value in one piece. */
 size_t value_size(const struct board *board, uint32_t key, uint64_t version);
 void value_compose(uint32_t key, uint64_t version, void *data, size_t size);

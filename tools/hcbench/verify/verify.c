@@ -43,7 +43,8 @@ static const struct option_spec specs[] = {
      FIELD(profile), OPTION_TEXT, 0, 0},
     {"--calm", "TIME", "the longest between two faults of the daemon (default: 300ms)", FIELD(calm),
      OPTION_DURATION, 0, 3600},
-    {"--without", "FAULT", "leave out client-kill, client-stop, daemon-kill, restart, upgrade or reboot",
+    {"--without", "FAULT",
+     "leave out client-kill, client-stop, daemon-kill, restart, upgrade, reboot or pool-change",
      FIELD(without), OPTION_LIST, 0, 0},
     {0},
 };
@@ -55,11 +56,12 @@ enum fault {
     RESTART,
     UPGRADE,
     REBOOT,
+    POOL_CHANGE,
     FAULT_COUNT
 };
 
-static const char *const fault_names[FAULT_COUNT] = {"client-kill", "client-stop", "daemon-kill",
-                                                     "restart",     "upgrade",     "reboot"};
+static const char *const fault_names[FAULT_COUNT] = {"client-kill", "client-stop", "daemon-kill", "restart",
+                                                     "upgrade",     "reboot",      "pool-change"};
 
 static int (*const daemon_faults[FAULT_COUNT])(struct trial *) = {[DAEMON_KILL] = fault_kill_daemon,
                                                                   [RESTART] = fault_restart,
@@ -141,8 +143,11 @@ static int supervise(const struct settings *settings, struct trial *trial)
             error = trial_audit(trial);
         if (error || is_finished(settings, trial->board))
             return error;
+        if (includes(settings, POOL_CHANGE))
+            error = fault_change_pools(trial);
         /* The audit has made the daemon catch up, and a fault should find it behind. */
-        error = crew_work(&trial->crew, settings->calm / 8);
+        if (!error)
+            error = crew_work(&trial->crew, settings->calm / 8);
         enum fault fault = schedule[trial->round % (sizeof schedule / sizeof *schedule)];
         if (!error && includes(settings, fault))
             error = daemon_faults[fault](trial);
@@ -175,6 +180,8 @@ static int run_trial(const struct settings *settings, struct trial *trial)
         (struct crew){board, random_seeded(random_next(&trial->random), 1),
                       .kills = includes(settings, CLIENT_KILL), .stops = includes(settings, CLIENT_STOP)};
     trial->attachments = 0;
+    trial->pool_size = settings->daemon.memory / POOL_SHARE;
+    trial->has_passing_pool = false;
     board->socket_path = daemon_socket(trial->daemon);
     board->seed = settings->seed;
     board->started_at = clock_now();

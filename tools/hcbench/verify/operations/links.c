@@ -1,88 +1,43 @@
 /*
- * Chains that are edited link by link. Every link is an entry: a value, and before it the number of the last
- * append that its lane knew to be acknowledged.
+ * Chains that are edited link by link. Every link is an entry.
  *
  * A journal only grows, until it is removed or evicted whole. So once it shows one of a lane's entries, it
  * must show every later one that has been acknowledged. Its first link alone is replaced, and is judged as a
  * key of its own. A stack is popped as well, and no entry may come off it twice or be seen afterwards.
  */
-#include "tools/hcbench/verify/client.h"
+#include "tools/hcbench/verify/entries.h"
 
 #include <errno.h>
-#include <string.h>
 
-#define LARGEST_ENTRY 512
-#define LONGEST_LIST 24 /* a reader that finds more links removes the key */
-
-struct entry {
-    uint64_t previous; /* REPLACEMENT in one that hc_replace_link() wrote */
-    char value[LARGEST_ENTRY];
-};
-
-#define REPLACEMENT UINT64_MAX
-#define VALUE_OFFSET offsetof(struct entry, value)
-
-static size_t compose_entry(struct client *client, struct attempt *attempt, struct entry *entry)
-{
-    size_t size = SMALLEST_VALUE + random_next(&client->random) % (LARGEST_ENTRY - SMALLEST_VALUE);
-    oracle_will_write(attempt);
-    value_compose(attempt->key, attempt->version, entry->value, size);
-    return VALUE_OFFSET + size;
-}
-
-static int append_to(struct client *client, enum key_family family)
-{
-    struct attempt attempt;
-    uint32_t key = board_family_key(client->board, family, client_choose_index(client));
-    oracle_begin(client->board, client->lane, key, "hc_append", &attempt);
-    _Atomic uint64_t *acknowledged = &attempt.record->lanes[client->lane].floor;
-    struct entry entry = {.previous = *acknowledged};
-    size_t size = compose_entry(client, &attempt, &entry);
-    int result =
-        hc_append(client->cache, HC_DEFAULT_POOL, attempt.name.text, attempt.name.size, &entry, size, 0);
-    oracle_end(&attempt, result);
-    oracle_offered(&attempt, result == 0 || result == -ETIMEDOUT);
-    if (result == 0) {
-        *acknowledged = version_number(attempt.version);
-        board_count(client->board, client->lane, TALLY_link_edits);
-    }
-    bool expected = result == 0 || result == -ETIMEDOUT || result == -ENOMEM || result == -E2BIG;
-    return expected ? 0 : oracle_fail(&attempt, "an unexpected error");
-}
+#define LONGEST_LIST 24        /* a reader that finds more links removes the key */
+#define REPLACEMENT UINT64_MAX /* in place of `previous`, in an entry that hc_replace_link() wrote */
 
 static int append(struct client *client)
 {
-    return append_to(client, client_one_in(client, 3) ? STACK_KEYS : JOURNAL_KEYS);
+    struct attempt attempt;
+    struct entry entry;
+    client_begin_in(client, client_one_in(client, 3) ? STACK_KEYS : JOURNAL_KEYS, client_choose_index(client),
+                    "hc_append", &attempt);
+    size_t size = entry_compose(client, &attempt, &entry);
+    int result =
+        hc_append(client->cache, HC_DEFAULT_POOL, attempt.name.text, attempt.name.size, &entry, size, 0);
+    return entry_added(&attempt, result, TALLY_link_edits);
 }
 
 static int replace_first_link(struct client *client)
 {
     struct attempt attempt;
     struct key_name name;
-    struct entry entry = {.previous = REPLACEMENT};
+    struct entry entry;
     uint32_t index = client_choose_index(client);
     key_name(board_family_key(client->board, JOURNAL_KEYS, index), &name);
-    oracle_begin(client->board, client->lane, board_family_key(client->board, FIRST_LINK_KEYS, index),
-                 "hc_replace_link", &attempt);
-    size_t size = compose_entry(client, &attempt, &entry);
+    client_begin_in(client, FIRST_LINK_KEYS, index, "hc_replace_link", &attempt);
+    size_t size = entry_compose(client, &attempt, &entry);
+    entry.previous = REPLACEMENT;
     int result = hc_replace_link(client->cache, name.text, name.size, 0, &entry, size);
     if (result == 0)
         board_count(client->board, client->lane, TALLY_link_edits);
     return result == -ENOENT ? oracle_swapped(&attempt, 0, result) : oracle_wrote(&attempt, result, false);
-}
-
-/* Sets the attempt's version to the entry's. */
-static int judge_entry(struct attempt *attempt, const struct iovec *link)
-{
-    const struct entry *entry = link->iov_base;
-    if (link->iov_len < VALUE_OFFSET + SMALLEST_VALUE)
-        return oracle_fail(attempt, "a torn value (a short link)");
-    attempt->version = value_version(attempt->key, entry->value);
-    const char *fault = oracle_fault_of(attempt, attempt->version);
-    if (!fault &&
-        !value_is_intact(attempt->key, attempt->version, entry->value, link->iov_len - VALUE_OFFSET))
-        fault = "a torn value";
-    return fault ? oracle_fail(attempt, fault) : 0;
 }
 
 /* What was known of a list before a lookup, and the last entry of each lane that it has shown so far. */
@@ -110,7 +65,7 @@ static int judge_place(struct reading *reading, const struct entry *entry)
 static int judge_links(struct reading *reading, const struct iovec *links, int count)
 {
     for (int i = 0; i < count; i++) {
-        int error = judge_entry(&reading->attempt, &links[i]);
+        int error = entry_judge(&reading->attempt, links[i].iov_base, links[i].iov_len);
         if (!error)
             error = judge_place(reading, links[i].iov_base);
         if (error)
@@ -147,11 +102,9 @@ static void begin_reading(struct client *client, struct reading *reading, struct
     uint32_t index = client_choose_index(client);
     *reading = (struct reading){.is_journal = !client_one_in(client, 3)};
     if (reading->is_journal)
-        oracle_begin(board, client->lane, board_family_key(board, FIRST_LINK_KEYS, index), "hc_find",
-                     first_link);
-    oracle_begin(board, client->lane,
-                 board_family_key(board, reading->is_journal ? JOURNAL_KEYS : STACK_KEYS, index),
-                 "hc_find, links", &reading->attempt);
+        client_begin_in(client, FIRST_LINK_KEYS, index, "hc_find", first_link);
+    client_begin_in(client, reading->is_journal ? JOURNAL_KEYS : STACK_KEYS, index, "hc_find, links",
+                    &reading->attempt);
     oracle_note_floors(&reading->attempt, reading->acknowledged);
     for (unsigned lane = 0; lane < board->lane_count; lane++)
         reading->popped[lane] = reading->attempt.record->lanes[lane].consumed;
@@ -176,7 +129,7 @@ static int read_list(struct client *client)
 
 static int judge_popped(struct attempt *attempt, hc_handle *link)
 {
-    int error = judge_entry(attempt, &(struct iovec){(void *)hc_handle_data(link), hc_handle_size(link)});
+    int error = entry_judge(attempt, hc_handle_data(link), hc_handle_size(link));
     if (error)
         return error;
     uint64_t number = version_number(attempt->version);
@@ -190,8 +143,7 @@ static int pop(struct client *client)
 {
     struct attempt attempt;
     hc_handle *link = NULL;
-    uint32_t key = board_family_key(client->board, STACK_KEYS, client_choose_index(client));
-    oracle_begin(client->board, client->lane, key, "hc_pop_link", &attempt);
+    client_begin_in(client, STACK_KEYS, client_choose_index(client), "hc_pop_link", &attempt);
     int result = hc_pop_link(client->cache, attempt.name.text, attempt.name.size, &link);
     int error = result == 0 ? judge_popped(&attempt, link) : 0;
     oracle_end(&attempt, result);

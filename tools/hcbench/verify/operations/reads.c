@@ -121,24 +121,15 @@ static int find_async(struct client *client)
     return error ? error : await_completions(client, awaited);
 }
 
-/* A denial is wrong if a value that was written before it is found after it. */
 static int could_exist(struct client *client)
 {
-    struct attempt test;
-    struct attempt lookup;
-    hc_handle *handle;
-    client_begin(client, "hc_could_exist", &test);
-    int result = hc_could_exist(client->cache, test.name.text, test.name.size);
-    oracle_end(&test, result > 0 ? 0 : -ENOENT);
-    if (result != 0)
-        return result > 0 ? 0 : oracle_fail(&test, "an unexpected error");
-
-    oracle_begin(client->board, client->lane, test.key, "hc_find", &lookup);
-    int error = client_find(client, &lookup, &handle);
-    if (!error && handle && version_number(lookup.version) <= test.settled[version_lane(lookup.version)])
-        error = oracle_fail(&lookup, "hc_could_exist denied a value that was there");
-    hc_handle_release(handle);
-    return error;
+    struct attempt attempt;
+    client_begin(client, "hc_could_exist", &attempt);
+    int result = hc_could_exist(client->cache, attempt.name.text, attempt.name.size);
+    if (result == 0)
+        return client_confirm_absent(client, &attempt, "hc_could_exist denied a value that was there");
+    oracle_end(&attempt, result > 0 ? 0 : result);
+    return result > 0 ? 0 : oracle_fail(&attempt, "an unexpected error");
 }
 
 const struct operation read_operations[] = {

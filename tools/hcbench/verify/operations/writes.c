@@ -1,15 +1,12 @@
 /* Writes and removals. */
 #include "tools/hcbench/verify/client.h"
 
-static uint32_t choose_ttl(struct client *client)
-{
-    return client_one_in(client, 8) ? TTL_SECONDS : 0;
-}
+#include <errno.h>
 
 static int set(struct client *client)
 {
     struct attempt attempt;
-    uint32_t ttl = choose_ttl(client);
+    uint32_t ttl = client_choose_ttl(client);
     size_t size = client_begin_write(client, "hc_set", &attempt);
     int result = hc_set(client->cache, HC_DEFAULT_POOL, attempt.name.text, attempt.name.size, client->buffer,
                         size, ttl);
@@ -21,7 +18,7 @@ static int set_with(struct client *client)
     struct attempt attempt;
     bool if_absent = client_one_in(client, 3);
     size_t size = client_begin_write(client, if_absent ? "hc_set_with, absent" : "hc_set_with", &attempt);
-    hc_write_options options = {sizeof options, .ttl_seconds = choose_ttl(client),
+    hc_write_options options = {sizeof options, .ttl_seconds = client_choose_ttl(client),
                                 .flags = if_absent ? HC_IF_ABSENT : 0, .tag = tag_of(attempt.key)};
     if (client_one_in(client, 2)) {
         options.flags |= HC_NEVER_TO_FLASH;
@@ -32,13 +29,29 @@ static int set_with(struct client *client)
     return oracle_wrote(&attempt, result, options.ttl_seconds != 0);
 }
 
+/* The pool may be deleted at any moment, which must not uncover what this write replaces. */
+static int set_in_passing_pool(struct client *client)
+{
+    struct attempt attempt;
+    int pool = hc_pool_id(client->cache, PASSING_POOL);
+    if (pool < 0)
+        return 0;
+    client_begin(client, "hc_set, passing pool", &attempt);
+    if (!may_join_passing_pool(attempt.key))
+        return oracle_missed(&attempt, -ENOENT);
+    size_t size = client_compose(client, &attempt);
+    int result = hc_set(client->cache, pool, attempt.name.text, attempt.name.size, client->buffer, size, 0);
+    bool refused = result == -ENOENT || result == -EINVAL || result == -E2BIG;
+    return oracle_wrote(&attempt, refused ? -ENOMEM : result, false);
+}
+
 static int set_absent(struct client *client)
 {
     struct attempt attempt;
     client_begin(client, "hc_set_absent", &attempt);
     oracle_will_deny(&attempt);
     int result = hc_set_absent(client->cache, HC_DEFAULT_POOL, attempt.name.text, attempt.name.size,
-                               choose_ttl(client));
+                               client_choose_ttl(client));
     return oracle_wrote(&attempt, result, false);
 }
 
@@ -46,7 +59,7 @@ static int write_in_place(struct client *client, const char *call, int (*publish
 {
     struct attempt attempt;
     hc_handle *handle = NULL;
-    uint32_t ttl = choose_ttl(client);
+    uint32_t ttl = client_choose_ttl(client);
     client_begin(client, call, &attempt);
     oracle_will_write(&attempt);
     size_t size = value_size(client->board, attempt.key, attempt.version);
@@ -78,4 +91,5 @@ static int remove_key(struct client *client)
 }
 
 const struct operation write_operations[] = {
-    {set, 20}, {set_with, 6}, {set_absent, 2}, {insert, 8}, {insert_or_replace, 6}, {remove_key, 8}, {0}};
+    {set, 20},   {set_with, 6},          {set_in_passing_pool, 9}, {set_absent, 2},
+    {insert, 8}, {insert_or_replace, 6}, {remove_key, 8},          {0}};
