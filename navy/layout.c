@@ -14,6 +14,7 @@
 #define DEFAULT_MAX_VALUE_SIZE (4 * MIB)
 #define DEFAULT_WRITE_BUFFER_SIZE (32 * MIB)
 #define DEFAULT_IO_TIMEOUT_MS 10000
+#define LEAST_DEFAULT_SMALL_PERCENT 4
 #define DEFAULT_SMALL_PERCENT 25
 #define DEFAULT_SMALL_ITEM_SIZE 2048
 #define DEFAULT_SMALL_TYPICAL_SIZE 200
@@ -50,10 +51,19 @@ static void fill_in_defaults(struct navy_config *config)
         config->io_timeout_ms = DEFAULT_IO_TIMEOUT_MS;
 }
 
+/* On a small device BlockCache's index has room for most small records too, so a large share would lie idle.
+ */
+static uint32_t default_small_percent(const struct navy_config *config)
+{
+    uint64_t by_size = MAX(config->size / (256 * MIB), LEAST_DEFAULT_SMALL_PERCENT);
+
+    return config->small_last ? (uint32_t)MIN(by_size, DEFAULT_SMALL_PERCENT) : DEFAULT_SMALL_PERCENT;
+}
+
 static void fill_in_small_defaults(struct navy_config *config)
 {
     if (config->small_percent == 0)
-        config->small_percent = DEFAULT_SMALL_PERCENT;
+        config->small_percent = default_small_percent(config);
     if (config->small_item_size == 0)
         config->small_item_size = DEFAULT_SMALL_ITEM_SIZE;
     if (config->small_typical_size == 0)

@@ -165,6 +165,15 @@ static int accept_reply(hc_subscription *subscription, const struct proto_messag
     return accept_token(subscription, reply);
 }
 
+/* The reply to a ping, sent while an earlier request was slow, can come after that request's own. */
+static bool answers_request(const struct proto_message *reply)
+{
+    uint64_t id = PROTO_NO_ID;
+
+    proto_get_uint(reply, "id", &id);
+    return id == CHANNEL_REQUEST_ID || id == PROTO_NO_ID;
+}
+
 /* One step, without waiting. -EAGAIN if the next must wait for the descriptor. */
 static int converse(hc_subscription *subscription)
 {
@@ -175,7 +184,7 @@ static int converse(hc_subscription *subscription)
     if (result == 0)
         result = proto_next(stream, &reply);
     if (result > 0)
-        result = accept_reply(subscription, &reply);
+        result = answers_request(&reply) ? accept_reply(subscription, &reply) : 0;
     else if (result == 0)
         result = proto_receive(stream, NULL);
     if (result == 0 || result == -EAGAIN)
