@@ -20,6 +20,7 @@ subdir('memcached')
 subdir('python')
 
 subdir('monitoring')
+subdir('systemd')
 subdir('manual')
 subdir('fuzz')
 subdir('install')

@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "daemon/dram/chunks.h"
+#include "daemon/dram/pools.h"
 #include "daemon/events/purge.h"
 #include "daemon/flash/flash.h"
 #include "daemon/server/connection.h"
@@ -102,14 +103,17 @@ static void on_flash(uv_poll_t *poll, int status, int events)
 static void on_tick(uv_timer_t *timer)
 {
     struct server *server = timer->data;
+    struct cache *cache = server->cache;
 
-    cache_tick(server->cache);
+    cache_tick(cache);
+    if (service_report_is_due(&server->service, cache->now_ms))
+        service_report(&server->service, cache->now_ms, pools_item_count(cache), cache->registry.count);
     dump_drop_if_abandoned(server);
     if (server->accept_paused && !server->upgrade) {
         server->accept_paused = false;
         uv_poll_start(&server->listener_poll, UV_READABLE, on_listener);
     }
-    uv_timer_start(timer, on_tick, server->cache->tick_ms, 0);
+    uv_timer_start(timer, on_tick, cache->tick_ms, 0);
 }
 
 static void stay_awake(uv_idle_t *idle)

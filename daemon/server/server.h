@@ -7,6 +7,7 @@
 #include "daemon/lifecycle/handover.h"
 #include "daemon/lifecycle/lifecycle.h"
 #include "daemon/server/subscribers.h"
+#include "daemon/system/service.h"
 
 struct server_outcome {
     enum stop_kind kind;
@@ -43,6 +44,7 @@ struct server {
     struct subscriber subscribers[MAX_SUBSCRIPTIONS]; /* by their journal's slot */
     int64_t losses_counted_at;
     int64_t started_at;
+    struct service service;
 
     bool ending;
     struct server_outcome outcome;
