@@ -27,8 +27,8 @@ static int begin_request(struct trial *trial, const char *operation, struct prot
     return 0;
 }
 
-/* `reader`, unless NULL, gets the reply. */
-static int finish_request(struct trial *trial, struct proto_stream *stream,
+/* `reader`, unless NULL, gets the reply. `harmless` is a refusal that needs no complaint, or 0. */
+static int finish_request(struct trial *trial, struct proto_stream *stream, int harmless,
                           int (*reader)(struct trial *, const struct proto_message *, struct findings *),
                           struct findings *findings)
 {
@@ -39,10 +39,10 @@ static int finish_request(struct trial *trial, struct proto_stream *stream,
         error = proto_call(stream, proto_deadline(PATIENCE_MS), &reply);
     if (!error)
         error = proto_reply_error(&reply, text, sizeof text);
-    if (error)
+    if (error && error != harmless)
         complain(error, "a request to hcd failed: %s", *text ? text : strerror(-error));
-    else
-        error = reader ? reader(trial, &reply, findings) : 0;
+    if (!error && reader)
+        error = reader(trial, &reply, findings);
     proto_stream_close(stream);
     return error;
 }
@@ -99,7 +99,7 @@ static int query(struct trial *trial, const char *operation,
 {
     struct proto_stream stream;
     int error = begin_request(trial, operation, &stream);
-    return error ? error : finish_request(trial, &stream, reader, out);
+    return error ? error : finish_request(trial, &stream, 0, reader, out);
 }
 
 int trial_learn_largest_value(struct board *board)
@@ -126,7 +126,7 @@ int trial_change_pool(struct trial *trial, const char *operation, const char *na
     proto_put_string(&stream.output, "name", name);
     if (size)
         proto_put_uint(&stream.output, "size", size);
-    return finish_request(trial, &stream, NULL, NULL);
+    return finish_request(trial, &stream, strcmp(operation, "pool-add") == 0 ? -ENOSPC : 0, NULL, NULL);
 }
 
 static int audit(struct trial *trial, struct findings *out)

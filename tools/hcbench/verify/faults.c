@@ -2,6 +2,8 @@
 #include "tools/hcbench/harness/clock.h"
 #include "tools/hcbench/verify/trial.h"
 
+#include <errno.h>
+
 #define LONGEST_ABSENCE (30 * MILLISECOND)
 #define LONGEST_START (16 * MILLISECOND)
 
@@ -81,8 +83,10 @@ int fault_change_pools(struct trial *trial)
 {
     uint64_t size = trial->pool_size + random_next(&trial->random) % trial->pool_size;
     if (!trial->has_passing_pool) {
-        trial->has_passing_pool = true;
-        return trial_change_pool(trial, "pool-add", PASSING_POOL, size);
+        /* A handle on an item of the last one keeps its place taken. */
+        int error = trial_change_pool(trial, "pool-add", PASSING_POOL, size);
+        trial->has_passing_pool = !error;
+        return error == -ENOSPC ? 0 : error;
     }
     return 0;
 }

@@ -77,14 +77,19 @@ static int judge_links(struct reading *reading, const struct iovec *links, int c
     return 0;
 }
 
+static bool is_replacement(const struct iovec *link)
+{
+    return link->iov_len > VALUE_OFFSET && ((const struct entry *)link->iov_base)->previous == REPLACEMENT;
+}
+
 static int judge_list(struct reading *reading, struct attempt *first_link, hc_handle *handle)
 {
     struct iovec links[HC_MAX_LINKS];
     int count = hc_handle_iovec(handle, links, HC_MAX_LINKS);
-    const struct entry *first = count > 0 && links->iov_len > VALUE_OFFSET ? links->iov_base : NULL;
     board_count(reading->attempt.board, reading->attempt.lane, TALLY_chains);
-    if (!reading->is_journal || !first || first->previous != REPLACEMENT)
+    if (!reading->is_journal || count < 1 || !is_replacement(links))
         return judge_links(reading, links, count);
+    const struct entry *first = links->iov_base;
     int error = oracle_hit(first_link, first->value, links->iov_len - VALUE_OFFSET);
     return error ? error : judge_links(reading, links + 1, count - 1);
 }

@@ -34,7 +34,7 @@ static void begin_sweep(struct client *client, const char *call, struct sweep *o
 static int purge(struct client *client, bool flushes)
 {
     struct sweep sweep;
-    uint64_t retimings[RUN_LENGTH];
+    uint64_t retimings[RUN_LENGTH] = {0};
     begin_sweep(client, flushes ? "hc_flush" : "hc_remove_prefix", &sweep);
     for (uint32_t i = 0; i < sweep.count; i++)
         retimings[i] = oracle_retimings(&sweep.attempts[i]);
