@@ -176,7 +176,7 @@ static int attach(struct client *client)
         return error;
     client->listens = client->lane < LISTENING_LANES && client_one_in(client, 3);
     /* Some give up on the daemon quickly, so that its replies come late. */
-    return !client->listens && client_one_in(client, 3) ? hc_set_timeout(client->cache, HASTY_TIMEOUT_MS) : 0;
+    return client_one_in(client, 3) ? hc_set_timeout(client->cache, HASTY_TIMEOUT_MS) : 0;
 }
 
 int client_run(struct board *board, unsigned lane, uint64_t serial)
