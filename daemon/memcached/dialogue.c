@@ -164,7 +164,7 @@ static enum dialogue_state run(struct dialogue *dialogue, struct service *servic
                                struct text_request *request, size_t line_size)
 {
     static const char *const fixed_replies[] = {
-        [VERB_VERSION] = "VERSION " SERVICE_VERSION, [VERB_VERBOSITY] = "OK", [VERB_NOTHING] = "MN"};
+        [VERB_VERSION] = ("VERSION " SERVICE_VERSION), [VERB_VERBOSITY] = "OK", [VERB_NOTHING] = "MN"};
 
     switch (request->verb) {
     case VERB_STORE:

@@ -153,6 +153,8 @@ static pid_t start_proxy(struct fleet *fleet, char *listen)
 {
     const struct testbed *bed = fleet->beds[0];
     char path[ADDRESS_SIZE];
+    char log[ADDRESS_SIZE];
+    char pid_file[ADDRESS_SIZE];
     char stats_port[ADDRESS_SIZE];
 
     for (int i = 0; i < SHARDS; i++)
@@ -160,8 +162,11 @@ static pid_t start_proxy(struct fleet *fleet, char *listen)
     (void)snprintf(listen, ADDRESS_SIZE, "%d", wire_reserve_port());
     (void)snprintf(stats_port, sizeof(stats_port), "%d", wire_reserve_port());
     (void)snprintf(path, sizeof(path), "%s/nutcracker.yml", bed->folder);
+    (void)snprintf(log, sizeof(log), "%s/nutcracker.log", bed->folder);
+    (void)snprintf(pid_file, sizeof(pid_file), "%s/nutcracker.pid", bed->folder);
     write_configuration(fleet, path, listen);
-    return wire_spawn(bed, "nutcracker", "-c", path, "-a", "127.0.0.1", "-s", stats_port);
+    return wire_spawn(bed, "nutcracker", "-c", path, "-o", log, "-p", pid_file, "-a", "127.0.0.1", "-s",
+                      stats_port);
 }
 
 static int shard_of(hc_client **clients, const char *key)
