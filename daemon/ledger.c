@@ -5,32 +5,38 @@
 #define LEDGER_MAGIC UINT64_C(0x726764656c646368) /* "hcdledgr" */
 #define LEDGER_PART "daemon"
 #define PAGE_ROUNDING 4096
+#define MEMORY_PER_HISTORY_BLOCK 4096 /* a 128th of the slabs' size: a ghost for each 512 bytes */
 
 struct ledger_offsets {
     size_t clients;
     size_t pools;
     size_t classes;
     size_t slabs;
+    size_t history;
     size_t end;
 };
 
-static struct ledger_offsets place(uint64_t max_clients, uint32_t pool_count, uint64_t slab_count)
+static struct ledger_offsets place(uint64_t max_clients, const struct arena_geometry *geometry)
 {
+    uint32_t pool_count = geometry->pool_count;
+    uint64_t blocks = ((uint64_t)geometry->slab_count << geometry->slab_shift) / MEMORY_PER_HISTORY_BLOCK;
     struct ledger_offsets offsets = {.clients = sizeof(struct ledger)};
 
     offsets.pools = offsets.clients + max_clients * sizeof(struct client_record);
     offsets.classes = offsets.pools + pool_count * sizeof(struct pool);
     offsets.slabs = offsets.classes + (size_t)pool_count * MAX_CLASSES * sizeof(struct size_class);
-    offsets.end = offsets.slabs + slab_count * sizeof(struct slab);
+    offsets.history = (offsets.slabs + geometry->slab_count * sizeof(struct slab) + CACHE_LINE - 1) / CACHE_LINE * CACHE_LINE;
+    offsets.end = offsets.history + blocks * sizeof(struct history_block);
     return offsets;
 }
 
 uint64_t ledger_size_bound(const struct arena_request *request, uint32_t max_clients)
 {
     struct arena_geometry geometry;
-    uint64_t slab_count = arena_plan(request, &geometry) == 0 ? geometry.slab_count : 0;
 
-    return place(max_clients, arena_pool_limit(request->memory), slab_count).end + PAGE_ROUNDING;
+    if (arena_plan(request, &geometry) < 0)
+        geometry = (struct arena_geometry){.pool_count = arena_pool_limit(request->memory)};
+    return place(max_clients, &geometry).end + PAGE_ROUNDING;
 }
 
 static uint64_t identity_checksum(const struct ledger_identity *identity)
@@ -47,13 +53,15 @@ static void locate_tables(struct ledger_view *view, const struct ledger_offsets 
     view->pools = (struct pool *)(base + offsets->pools);
     view->classes = (struct size_class *)(base + offsets->classes);
     view->slabs = (struct slab *)(base + offsets->slabs);
+    view->history.blocks = (struct history_block *)(base + offsets->history);
+    view->history.count = (uint32_t)((offsets->end - offsets->history) / sizeof(struct history_block));
 }
 
 int ledger_create(const char *instance, const struct arena *arena, struct ledger_identity identity,
                   struct ledger_view *out)
 {
     const struct arena_geometry *geometry = &arena->geometry;
-    struct ledger_offsets offsets = place(identity.max_clients, geometry->pool_count, geometry->slab_count);
+    struct ledger_offsets offsets = place(identity.max_clients, geometry);
     int error = mapping_create(instance, LEDGER_PART, offsets.end, &out->mapping);
 
     if (error < 0)
@@ -83,7 +91,7 @@ static int check_and_locate(const struct arena *arena, struct ledger_view *view)
         return -EBADMSG;
 
     struct ledger_offsets offsets =
-        place(identity->max_clients, arena->geometry.pool_count, arena->geometry.slab_count);
+        place(identity->max_clients, &arena->geometry);
 
     if (offsets.end != view->mapping.size)
         return -EBADMSG;
@@ -110,9 +118,9 @@ void ledger_close(struct ledger_view *view)
 
 static uint64_t contents_checksum(const struct ledger_view *view)
 {
-    size_t skipped = offsetof(struct ledger, stamps);
+    const char *start = (const char *)&view->header->stamps;
 
-    return XXH3_64bits((const char *)view->mapping.base + skipped, view->mapping.size - skipped) | 1;
+    return XXH3_64bits(start, (size_t)((const char *)view->history.blocks - start)) | 1;
 }
 
 void ledger_mark_clean(struct ledger_view *view)

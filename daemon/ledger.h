@@ -2,11 +2,11 @@
  * The ledger: the daemon's own segment of shared memory, which outlives its process and which no client can
  * reach.
  *
- *     | struct ledger | client records | pools | classes | slabs |
+ *     | struct ledger | client records | pools | classes | slabs | history |
  *
  * Fields marked "trusted" are right at every instruction, and a start after a crash believes them, within
  * bounds. It rebuilds all the others from the index. After a clean stop, `clean_checksum` vouches for
- * everything.
+ * everything but the history, in which any bytes will do.
  */
 #ifndef DAEMON_LEDGER_H
 #define DAEMON_LEDGER_H
@@ -20,6 +20,7 @@
 
 #define LEDGER_VERSION 1
 #define NO_CLASS UINT16_MAX
+#define ARRIVAL_BATCH 32
 
 /* Every chunk is in exactly one of these states, which its node holds. */
 enum chunk_state {
@@ -37,6 +38,14 @@ enum chunk_state {
     CHUNK_STATE_COUNT,
 };
 
+/* A pool's part of the ghosts and sketches. Checked at each use. */
+struct pool_history {
+    uint32_t first_block;
+    uint32_t block_count;
+    uint32_t slab_limit; /* the pool's, when the blocks were shared out */
+    struct sketch_clock sketch_clock;
+};
+
 struct pool {
     _Atomic uint32_t class_count; /* trusted, and with it the next two. 0: no such pool */
     struct pool_definition definition;
@@ -45,8 +54,17 @@ struct pool {
     uint32_t slab_count;
     uint64_t item_limit; /* its share of the index */
     uint64_t items;
-    uint64_t inflow; /* bytes admitted since its classes' inflows were last halved */
+    uint64_t inflow; /* bytes admitted since its classes' needs last faded */
     uint64_t evictions;
+    struct pool_history history;
+};
+
+/* Recent events, which fade: see rebalance.h. */
+struct class_needs {
+    double admissions;
+    double returns;
+    double hits;
+    uint64_t hits_counted; /* how many of the class's hits are in `hits` */
 };
 
 struct size_class {
@@ -69,7 +87,7 @@ struct size_class {
 
     uint32_t admitted_this_epoch;
     uint32_t evicted_since_balance;
-    uint64_t inflow; /* bytes admitted, decaying */
+    struct class_needs needs;
     uint64_t evictions;
     uint64_t failures;
     uint64_t hits;         /* estimated from samples */
@@ -104,6 +122,12 @@ struct ledger_identity {
     uint64_t checksum;
 };
 
+/* Chunks just admitted, whose keys are yet to be looked up in the history. Only hints. */
+struct arrivals {
+    uint32_t count;
+    chunk_position positions[ARRIVAL_BATCH];
+};
+
 struct ledger {
     struct ledger_identity identity;
     _Atomic uint64_t clean_checksum; /* trusted; 0 while a daemon runs */
@@ -121,6 +145,7 @@ struct ledger {
     uint32_t given_back_slabs; /* which are not counted as free */
     uint32_t sweep_cursor;
     uint32_t sweep_debt; /* buckets to sweep before every commit is known to have been seen */
+    struct arrivals arrivals;
 };
 static_assert(DAEMON_COUNTER_COUNT <= 64, "the ledger has room for this many");
 
@@ -131,6 +156,7 @@ struct ledger_view {
     struct pool *pools;
     struct size_class *classes;
     struct slab *slabs;
+    struct history history;
 };
 
 /* An upper bound, for planning an arena whose geometry is not yet known. */

@@ -6,8 +6,13 @@ shm_sources = files(
   'size_classes.c',
 )
 policy_sources = files(
+  'policy/history.c',
   'policy/lru.c',
   'policy/policy.c',
+  'policy/s3_fifo.c',
+  'policy/sieve.c',
+  'policy/tinylfu.c',
+  'policy/two_queue.c',
 )
 crash_point_sources = files('crash_point.c')
 

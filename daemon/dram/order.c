@@ -34,7 +34,7 @@ static void visit_slice(struct cache *cache, const struct size_class *class, str
 
     for (; place->visited < end && !cache_is_damaged(cache); place->visited++) {
         while (place->next == 0 && place->queue < POLICY_QUEUES)
-            place->next = class->policy.queues[place->queue++].oldest;
+            place->next = policy_queue_by_rank(&class->policy, place->queue++)->oldest;
         place->next = visit_chunk(cache, place->next, CHUNK_LINKED, visit, context);
     }
 }

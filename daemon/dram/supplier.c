@@ -7,9 +7,8 @@
 #include "shm/supply.h"
 
 #define MAX_TARGET 8192
-#define RESTING_TARGET                                                                  \
-    1024 /* what writers can use while the daemon is away, if the class is large enough \
-          */
+/* What writers can use while the daemon is away, if the class is large enough. */
+#define RESTING_TARGET 1024
 #define QUICK_DRAIN_MS 10
 
 static uint32_t lesser(uint32_t left, uint32_t right)
@@ -167,6 +166,7 @@ static uint32_t on_offer(const struct size_class *class)
 
 void supplier_make_room(struct cache *cache)
 {
+    recency_recognise_arrivals(cache);
     FOR_EACH_SUPPLIED(cache, class)
     {
         supplier_observe(cache, class);

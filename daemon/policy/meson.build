@@ -1,4 +1,5 @@
 daemon_sources += files(
   'rebalance.c',
   'recency.c',
+  'world.c',
 )

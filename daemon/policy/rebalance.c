@@ -1,23 +1,60 @@
 #include "daemon/policy/rebalance.h"
 
+#include <float.h>
 #include <math.h>
 
 #include "daemon/dram/slabs.h"
 
 /* Keeps slabs from going back and forth. */
 #define HYSTERESIS 1.25
+#define WEIGHT_OF_ADMISSION 0.05
+#define FADING 0.875 /* for each quarter of the pool that is admitted */
+#define HEAVIEST_RETURN 8
+#define CHECKS_PER_SLAB 8
 
-void rebalance_age_inflows(struct cache *cache, struct pool *pool)
+/* The last slab is worth more than its share: without one, the next write has to wait. */
+#define NO_SLABS 0.5
+
+static double recent_hits(const struct size_class *class)
+{
+    return class->needs.hits + (double)(class->hits - class->needs.hits_counted);
+}
+
+void rebalance_fade_needs(struct cache *cache, struct pool *pool)
 {
     struct size_class *classes = pool_classes(cache, pool);
 
     pool->inflow = 0;
-    for (uint32_t i = 0; i < pool->class_count; i++)
-        classes[i].inflow -= (classes[i].inflow + 3) / 4;
+    for (struct size_class *class = classes; class < classes + pool->class_count; class ++) {
+        class->needs = (struct class_needs){
+            .admissions = class->needs.admissions * FADING,
+            .returns = class->needs.returns * FADING,
+            .hits = recent_hits(class) * FADING,
+            .hits_counted = class->hits,
+        };
+    }
 }
 
-/* How hard pressed the class would be with one slab less; infinite if it has none to give. */
-static double cost_of_giving(struct cache *cache, const struct size_class *class)
+void rebalance_note_return(struct cache *cache, struct size_class *class, uint64_t distance)
+{
+    double chunks = (double)(class->slab_count + 1) * class->chunks_per_slab;
+
+    if (distance < (uint64_t)pool_of(cache, class)->slab_limit * class->chunks_per_slab)
+        class->needs.returns += chunks / ((double)distance + chunks / HEAVIEST_RETURN);
+}
+
+static double need_of(const struct size_class *class, enum rebalance_strategy strategy)
+{
+    if (strategy == REBALANCE_TAIL_AGE)
+        return class->needs.admissions * class->chunk_size;
+    if (strategy == REBALANCE_HITS_PER_SLAB)
+        return recent_hits(class);
+    return class->needs.returns + WEIGHT_OF_ADMISSION * class->needs.admissions;
+}
+
+/* How hard pressed the class would be with one slab less: 0 if it has one unused, infinite if it has none. */
+static double cost_of_giving(struct cache *cache, const struct size_class *class,
+                             enum rebalance_strategy strategy)
 {
     uint32_t slabs = class->slab_count - slabs_leaving_class(cache, class);
 
@@ -25,8 +62,7 @@ static double cost_of_giving(struct cache *cache, const struct size_class *class
         return INFINITY;
     if (class->free.count >= class->chunks_per_slab)
         return 0;
-    /* The last slab is worth more than its share: without one, the next write has to wait. */
-    return ((double)class->inflow + 1) / (slabs > 1 ? slabs - 1 : 0.125);
+    return (need_of(class, strategy) + WEIGHT_OF_ADMISSION) / (slabs > 1 ? slabs - 1 : NO_SLABS);
 }
 
 static bool take_cheaper_than(struct cache *cache, struct pool *pool, struct size_class *receiver,
@@ -37,7 +73,7 @@ static bool take_cheaper_than(struct cache *cache, struct pool *pool, struct siz
     double costs[MAX_CLASSES];
 
     for (uint32_t i = 0; i < count; i++)
-        costs[i] = &classes[i] == receiver ? INFINITY : cost_of_giving(cache, &classes[i]);
+        costs[i] = &classes[i] == receiver ? INFINITY : cost_of_giving(cache, &classes[i], pool->definition.rebalance);
     for (uint32_t attempt = 0; attempt < count && cache->release_count < MAX_RELEASES; attempt++) {
         uint32_t cheapest = 0;
 
@@ -54,12 +90,18 @@ static bool take_cheaper_than(struct cache *cache, struct pool *pool, struct siz
 
 void rebalance_note_evictions(struct cache *cache, struct size_class *class, uint32_t count)
 {
+    struct pool *pool = pool_of(cache, class);
+    enum rebalance_strategy strategy = pool->definition.rebalance;
+
     class->evicted_since_balance += count;
-    if (count == 0 || class->evicted_since_balance < class->chunks_per_slab / 2)
+    if (count == 0 || class->evicted_since_balance < class->chunks_per_slab / CHECKS_PER_SLAB || strategy == REBALANCE_OFF)
         return;
     class->evicted_since_balance = 0;
-    take_cheaper_than(cache, pool_of(cache, class), class,
-                      (double)class->inflow / (class->slab_count + 1) / HYSTERESIS);
+
+    double gain = strategy == REBALANCE_FREE_MEMORY ? 0 : need_of(class, strategy) / (class->slab_count + 1);
+
+    /* An unused slab is taken even for no gain. */
+    take_cheaper_than(cache, pool, class, gain / HYSTERESIS + DBL_MIN);
 }
 
 bool rebalance_take_slab(struct cache *cache, struct pool *pool, struct size_class *receiver)

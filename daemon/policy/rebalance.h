@@ -1,31 +1,51 @@
 /*
  * Deciding which size class gives up a slab, and when.
  *
- * An item stays in its class for about as long as it takes the class to admit its own size again. Slabs move
- * from the class where that takes longest to a class where it is much shorter, which makes a pool behave like
- * one queue.
+ * Each strategy gives a class a need, and slabs move from the class with the least need for each of its slabs
+ * to one that evicts and has much more. So in the end slabs are shared in proportion to need.
+ *
+ *   tail age       The bytes admitted. An item stays for as long as its class takes to admit its own size
+ *                  again, so this makes all classes evict at the same age, like one queue.
+ *   hits per slab  The hits.
+ *   auto           The misses that more slabs would have saved: the evicted keys that came back, each weighed
+ *                  by how little more memory would have kept it. A miss counts the same whatever its size, so
+ *                  small items stay longer. Each new item counts a little too, since a class that is still
+ *                  growing has evicted nothing.
+ *
+ * Needs fade as the pool admits new bytes, and not with time, so an idle cache forgets nothing.
  */
 #ifndef DAEMON_POLICY_REBALANCE_H
 #define DAEMON_POLICY_REBALANCE_H
 
 #include "daemon/cache.h"
 
-void rebalance_age_inflows(struct cache *cache, struct pool *pool);
+void rebalance_fade_needs(struct cache *cache, struct pool *pool);
 
-static inline void rebalance_note_inflow(struct cache *cache, struct size_class *class)
+static inline void rebalance_note_admission(struct cache *cache, struct size_class *class)
 {
     struct pool *pool = pool_of(cache, class);
 
-    class->inflow += class->chunk_size;
+    class->needs.admissions++;
     pool->inflow += class->chunk_size;
     if (unlikely(pool->inflow > (uint64_t)pool->slab_limit << cache->arena.geometry.slab_shift >> 2))
-        rebalance_age_inflows(cache, pool);
+        rebalance_fade_needs(cache, pool);
 }
+
+/* A replaced item makes room for its successor, so the two together put no pressure on memory. */
+static inline void rebalance_note_replacement(struct size_class *class)
+{
+    class->needs.admissions = class->needs.admissions > 1 ? class->needs.admissions - 1 : 0;
+}
+
+/* A key that the class evicted `distance` evictions ago has come back. */
+void rebalance_note_return(struct cache *cache, struct size_class *class, uint64_t distance);
 
 /* Now and then starts to move a slab to a class that evicts. */
 void rebalance_note_evictions(struct cache *cache, struct size_class *class, uint32_t count);
 
-/* Starts to release the pool's least useful slab, however useful that is. False if none can be released now.
+/*
+ * Starts to release the pool's least useful slab, however useful that is and whatever the strategy. False if
+ * none can be released now.
  */
 bool rebalance_take_slab(struct cache *cache, struct pool *pool, struct size_class *receiver);
 

@@ -2,10 +2,12 @@
 
 #include "daemon/dram/reuse.h"
 #include "daemon/policy/rebalance.h"
+#include "daemon/policy/world.h"
 
 /* An item reports at most one hit while this share of its class is replaced. */
 #define EPOCHS_PER_TURNOVER 16
 #define LONGEST_EPOCH_MS 60000
+#define VICTIM_BATCH 32
 
 /* Makes every item in the lane report its next hit. */
 static void advance_epoch(struct cache *cache, unsigned lane)
@@ -16,15 +18,91 @@ static void advance_epoch(struct cache *cache, unsigned lane)
                           memory_order_relaxed);
 }
 
+static void prefetch_key(const struct cache *cache, const struct chunk *chunk)
+{
+    const char *bytes = (const char *)chunk_item(cache, chunk);
+
+    __builtin_prefetch(bytes);
+    __builtin_prefetch(bytes + sizeof(struct item) + 15);
+}
+
+static uint64_t hash_and_prefetch(const struct cache *cache, const struct policy_world *world,
+                                  const struct chunk *chunk)
+{
+    uint64_t hash = history_hash(cache, chunk);
+
+    if (world->ghosts.count > 0)
+        __builtin_prefetch(history_block_of(world->ghosts, hash), 1);
+    if (world->sketch.count > 0)
+        __builtin_prefetch(history_block_of(world->sketch, hash), 1);
+    return hash;
+}
+
+/* Writers tend to stay with one class, so its world is kept from one arrival to the next. */
+struct class_world {
+    const struct size_class *class;
+    struct policy_world world;
+};
+
+static struct policy_world *world_for(struct cache *cache, struct class_world *last, const struct chunk *chunk)
+{
+    if (last->class != chunk->class)
+        *last = (struct class_world){chunk->class, whole_world(cache, chunk->class)};
+    return &last->world;
+}
+
+void recency_recognise_arrivals(struct cache *cache)
+{
+    struct arrivals *arrivals = &cache->ledger.header->arrivals;
+    struct chunk chunks[ARRIVAL_BATCH];
+    uint64_t hashes[ARRIVAL_BATCH];
+    struct class_world last = {0};
+    unsigned count = 0;
+
+    for (unsigned i = 0; i < arrivals->count && i < ARRIVAL_BATCH; i++) {
+        struct chunk *chunk = &chunks[count];
+
+        if (chunk_by_position(cache, arrivals->positions[i], chunk) && chunk->node->state == CHUNK_LINKED)
+            hashes[count++] = hash_and_prefetch(cache, world_for(cache, &last, chunk), chunk);
+    }
+    arrivals->count = 0;
+    for (unsigned i = 0; i < count; i++) {
+        struct size_class *class = chunks[i].class;
+        uint64_t distance =
+            policy_recognise(&class->policy, world_for(cache, &last, &chunks[i]), chunks[i].id, hashes[i]);
+
+        if (distance != POLICY_NEVER_SEEN)
+            rebalance_note_return(cache, class, distance);
+    }
+}
+
+static void await_recognition(struct cache *cache, const struct chunk *chunk)
+{
+    struct arrivals *arrivals = &cache->ledger.header->arrivals;
+
+    if (arrivals->count >= ARRIVAL_BATCH)
+        recency_recognise_arrivals(cache);
+    arrivals->positions[arrivals->count++] = position_of(chunk->ref);
+    prefetch_key(cache, chunk);
+}
+
+static void link_chunk(struct cache *cache, const struct chunk *chunk)
+{
+    struct policy_world world = plain_world(cache, chunk->class);
+
+    chunk_move(cache, chunk, CHUNK_LINKED);
+    policy_admit(&chunk->class->policy, &world, chunk->id);
+}
+
 void recency_admit(struct cache *cache, const struct chunk *chunk)
 {
     struct size_class *class = chunk->class;
 
-    chunk_move(cache, chunk, CHUNK_LINKED);
-    policy_admit(&class->policy, &cache->world, chunk->id);
+    link_chunk(cache, chunk);
     chunk->node->fresh = 1;
+    await_recognition(cache, chunk);
     cache_count(cache, COUNTER_writes);
-    rebalance_note_inflow(cache, class);
+    rebalance_note_admission(cache, class);
     if (++class->admitted_this_epoch > class->counts[CHUNK_LINKED] / EPOCHS_PER_TURNOVER) {
         class->admitted_this_epoch = 0;
         advance_epoch(cache, epoch_lane(class->number));
@@ -33,14 +111,17 @@ void recency_admit(struct cache *cache, const struct chunk *chunk)
 
 void recency_reprieve(struct cache *cache, const struct chunk *chunk)
 {
-    chunk_move(cache, chunk, CHUNK_LINKED);
-    policy_admit(&chunk->class->policy, &cache->world, chunk->id);
+    link_chunk(cache, chunk);
     recency_touch(cache, chunk);
 }
 
 void recency_touch(struct cache *cache, const struct chunk *chunk)
 {
-    policy_touch(&chunk->class->policy, &cache->world, chunk->id);
+    struct size_class *class = chunk->class;
+    struct policy_world world =
+        policy_table[class->policy.kind]->uses_sketch ? whole_world(cache, class) : plain_world(cache, class);
+
+    policy_touch(&class->policy, &world, chunk->id);
 }
 
 void recency_note_hit(struct cache *cache, const struct chunk *chunk)
@@ -57,42 +138,84 @@ void recency_note_hit(struct cache *cache, const struct chunk *chunk)
     cache_count(cache, COUNTER_hits_reported);
 }
 
-/* A replaced item makes room for its successor, so the two together put no pressure on memory. */
 void recency_note_replacement(struct cache *cache, const struct chunk *old, const struct chunk *successor)
 {
-    struct size_class *class = old->class;
+    rebalance_note_replacement(old->class);
+    if (successor->node->state == CHUNK_LINKED && successor->class->pool == old->class->pool)
+        policy_inherit(&successor->class->policy, &cache->world, successor->id, old->node);
+}
 
-    (void)cache;
-    (void)successor;
-    class->inflow -= class->inflow < class->chunk_size ? class->inflow : class->chunk_size;
+/* One choice of victims from one class. */
+struct cull {
+    struct size_class *class;
+    enum victim_cause cause;
+    struct policy_world world;
+    struct node_list pinned; /* kept from the policy until the end, so that it offers each only once */
+    uint64_t idle_seconds;   /* of all the victims together */
+};
+
+/* Returns how many it chose: fewer than `wanted` only if there are no more. */
+static uint32_t condemn_batch(struct cache *cache, struct cull *cull, uint32_t wanted)
+{
+    struct size_class *class = cull->class;
+    struct chunk chunks[VICTIM_BATCH];
+    uint8_t queues[VICTIM_BATCH];
+    uint64_t hashes[VICTIM_BATCH];
+    uint32_t count = 0;
+
+    while (count < wanted && class->counts[CHUNK_LINKED] > cull->pinned.count && !cache_is_damaged(cache) &&
+           chunk_by_id(cache, policy_evict(&class->policy, &cull->world), CHUNK_LINKED, &chunks[count])) {
+        const struct chunk *chunk = &chunks[count];
+
+        if (unlikely(pin_set_has(&cache->pins, chunk->ref))) {
+            list_push(&cache->nodes, &cull->pinned, chunk->id);
+            continue;
+        }
+        prefetch_key(cache, chunk);
+        queues[count++] = chunk->node->queue;
+        cull->idle_seconds += policy_idle_seconds(&cull->world, chunk->node);
+        chunk_leave_linked(cache, chunk);
+        chunk_condemn(cache, chunk, cull->cause);
+    }
+    for (uint32_t i = 0; i < count; i++)
+        hashes[i] = hash_and_prefetch(cache, &cull->world, &chunks[i]);
+    for (uint32_t i = 0; i < count; i++)
+        policy_remember(&class->policy, &cull->world, hashes[i], queues[i]);
+    return count;
+}
+
+static void return_pinned(struct cache *cache, struct cull *cull)
+{
+    while (cull->pinned.count > 0 && !cache_is_damaged(cache)) {
+        chunk_id id = list_pop(&cache->nodes, &cull->pinned);
+        struct node old = *node_at(&cache->nodes, id);
+
+        policy_admit(&cull->class->policy, &cull->world, id);
+        policy_inherit(&cull->class->policy, &cull->world, id, &old);
+    }
 }
 
 uint32_t recency_choose_victims(struct cache *cache, struct size_class *class, uint32_t wanted,
                                 enum victim_cause cause)
 {
+    if (class->counts[CHUNK_LINKED] == 0)
+        return 0;
+
+    struct cull cull = {.class = class, .cause = cause, .world = whole_world(cache, class)};
     uint32_t chosen = 0;
-    struct chunk chunk;
 
-    if (class->counts[CHUNK_LINKED] > 0)
-        reuse_scan_pins_if_old(cache);
-    for (uint32_t left = class->counts[CHUNK_LINKED]; left > 0 && chosen < wanted; left--) {
-        chunk_id id = policy_evict(&class->policy, &cache->world);
-
-        if (!chunk_by_id(cache, id, CHUNK_LINKED, &chunk) || cache_is_damaged(cache))
-            break;
-        if (unlikely(pin_set_has(&cache->pins, chunk.ref))) {
-            policy_admit(&class->policy, &cache->world, id);
-            continue;
-        }
-        chunk_leave_linked(cache, &chunk);
-        chunk_condemn(cache, &chunk, cause);
-        chosen++;
-    }
+    reuse_scan_pins_if_old(cache);
+    for (uint32_t batch = VICTIM_BATCH; batch == VICTIM_BATCH && chosen < wanted; chosen += batch)
+        batch = condemn_batch(cache, &cull, wanted - chosen < VICTIM_BATCH ? wanted - chosen : VICTIM_BATCH);
+    return_pinned(cache, &cull);
+    if (chosen > 0)
+        class->eviction_age = (uint32_t)(cull.idle_seconds / chosen);
     return chosen;
 }
 
 void recency_tick(struct cache *cache)
 {
+    cache->world.now = (uint16_t)(cache->now_ms / 1000);
     if (cache->now_ms - cache->last_epoch_at < LONGEST_EPOCH_MS)
         return;
     cache->last_epoch_at = cache->now_ms;

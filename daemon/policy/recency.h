@@ -6,6 +6,8 @@
 
 /* Links a newly published chunk. */
 void recency_admit(struct cache *cache, const struct chunk *chunk);
+/* Looks up the keys of the chunks admitted since the last call, to see whether they were here before. */
+void recency_recognise_arrivals(struct cache *cache);
 /* Links a victim again, as if it had just been used. */
 void recency_reprieve(struct cache *cache, const struct chunk *chunk);
 

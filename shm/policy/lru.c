@@ -1,15 +1,58 @@
-/* LRU and FIFO: one queue, in which a hit does or does not move its item to the newest end. */
+/*
+ * LRU and FIFO: one order, in which a hit does or does not move its item to the newest end.
+ *
+ * LRU keeps that order as two queues that meet at the insertion point. If that is the newest end, the upper
+ * one stays empty.
+ */
 #include "shm/policy/policy.h"
 
-static void admit(struct policy *policy, struct policy_world *world, chunk_id id)
+#define MAX_INSERTION_POINT 31
+
+enum {
+    LOWER,
+    UPPER
+};
+
+static void keep_insertion_point(struct policy *policy, struct policy_world *world)
 {
-    policy_enqueue(policy, world, 0, id);
+    uint32_t count = policy_count(policy);
+    unsigned shift = world->insertion_point < MAX_INSERTION_POINT ? world->insertion_point : MAX_INSERTION_POINT;
+    struct node_list *lower = &policy->queues[LOWER];
+
+    policy_spill(policy, world, UPPER, count - (count >> shift), LOWER);
+    for (unsigned step = 0; step < 2 && lower->count > count >> shift; step++) {
+        chunk_id id = lower->newest;
+
+        list_remove(world->nodes, lower, id);
+        node_at(world->nodes, id)->queue = UPPER;
+        list_push_oldest(world->nodes, &policy->queues[UPPER], id);
+    }
+}
+
+static bool is_plain(const struct policy *policy, const struct policy_world *world)
+{
+    return world->insertion_point == 0 && policy->queues[UPPER].count == 0;
+}
+
+static void append(struct policy *policy, struct policy_world *world, chunk_id id)
+{
+    policy_enqueue(policy, world, LOWER, id);
+}
+
+static void insert(struct policy *policy, struct policy_world *world, chunk_id id)
+{
+    append(policy, world, id);
+    if (!is_plain(policy, world))
+        keep_insertion_point(policy, world);
 }
 
 static void move_to_newest(struct policy *policy, struct policy_world *world, chunk_id id)
 {
-    policy_remove(policy, world, id);
-    policy_enqueue(policy, world, 0, id);
+    bool plain = is_plain(policy, world);
+
+    policy_move(policy, world, plain ? LOWER : UPPER, id);
+    if (!plain)
+        keep_insertion_point(policy, world);
 }
 
 static void stay(struct policy *policy, struct policy_world *world, chunk_id id)
@@ -19,10 +62,7 @@ static void stay(struct policy *policy, struct policy_world *world, chunk_id id)
     (void)id;
 }
 
-static chunk_id evict(struct policy *policy, struct policy_world *world)
-{
-    return list_pop(world->nodes, &policy->queues[0]);
-}
-
-const struct policy_operations lru_policy = {"lru", admit, move_to_newest, evict};
-const struct policy_operations fifo_policy = {"fifo", admit, stay, evict};
+const struct policy_operations lru_policy = {
+    .name = "lru", .queues_are_ranks = true, .admit = insert, .touch = move_to_newest, .evict = policy_pop_coldest};
+const struct policy_operations fifo_policy = {
+    .name = "fifo", .admit = append, .touch = stay, .evict = policy_pop_coldest};

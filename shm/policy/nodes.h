@@ -20,7 +20,7 @@ struct node {
     uint8_t fresh : 1;
     uint8_t queue : 4; /* the policy's */
     uint8_t uses : 4;  /* the policy's */
-    uint16_t stamp;    /* the owner's */
+    uint16_t stamp;    /* the policy's: the second of its last use */
 };
 static_assert(sizeof(struct node) == NODE_SIZE, "slabs are cut to fit");
 
@@ -72,6 +72,20 @@ static inline void list_push(struct node_table *table, struct node_list *list, c
     else
         list->oldest = id;
     list->newest = id;
+    list->count++;
+}
+
+static inline void list_push_oldest(struct node_table *table, struct node_list *list, chunk_id id)
+{
+    struct node *node = node_at(table, id);
+
+    node->newer = list->oldest;
+    node->older = 0;
+    if (list->oldest)
+        node_at(table, list->oldest)->older = id;
+    else
+        list->newest = id;
+    list->oldest = id;
     list->count++;
 }
 

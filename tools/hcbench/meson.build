@@ -58,6 +58,6 @@ hcbench = executable('hcbench',
   'load/load.c',
   'load/tally.c',
   'main.c',
-  dependencies: [hcbench_harness_dep, peers_dep, shm_dep],
+  dependencies: [hcbench_harness_dep, model_dep, peers_dep, shm_dep],
   install: true,
   install_rpath: get_option('prefix') / get_option('libdir'))

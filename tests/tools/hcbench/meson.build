@@ -6,7 +6,7 @@ hcbench_test_dep = declare_dependency(
 
 foreach name : ['policies', 'trace', 'workload']
   test('hcbench/' + name,
-    executable('test_' + name, 'test_' + name + '.c', dependencies: [hcbench_test_dep, shm_dep]),
+    executable('test_' + name, 'test_' + name + '.c', dependencies: [hcbench_test_dep, model_dep]),
     timeout: 120)
 endforeach
 

@@ -1,8 +1,269 @@
 #include "tools/hcbench/commands/commands.h"
+
+#include "tools/hcbench/figures.h"
 #include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/memory/sources.h"
+#include "tools/hcbench/memory/trials.h"
+#include "tools/hcbench/output.h"
+#include "tools/hcbench/peers/memcached_server.h"
+
+#include <math.h>
+#include <strings.h>
+
+#define MEBIBYTE (UINT64_C(1) << 20)
+#define REQUESTS_PER_MEBIBYTE 12000
+#define LEAST_LOOKUPS 1000 /* a shorter trace is a sample of its format, and measures nothing */
+#define NAME_SIZE 64
+
+enum { HCD, MEMCACHED, STORE_COUNT };
+enum { MISSES, DENSITY, SHIFT, PART_COUNT };
+enum { MEAN_MISSES, WORST_MISSES, ITEMS_HELD, SHIFT_FAILURES, SHIFT_TIME, FIGURE_COUNT };
+
+static const struct store *const stores[STORE_COUNT] = {&hcd_store, &memcached_store};
+static const char *const part_names[PART_COUNT] = {"misses", "density", "shift"};
+
+static const struct figure blank_figures[FIGURE_COUNT] = {
+    {"misses", "hcd / memcached, geometric mean", FIGURE_RATIO, FIGURE_AT_MOST, 0.90, 0, "not measured"},
+    {"worst_misses", "hcd / memcached, the worst case", FIGURE_RATIO, FIGURE_AT_MOST, 1.01, 0, "not measured"},
+    {"density", "items of 16 + 100 B in 256 MiB, hcd / memcached", FIGURE_RATIO, FIGURE_AT_LEAST, 1.15, 0, "not measured"},
+    {"shift_failures", "failed writes after a shift to 100 KB values", FIGURE_PERCENT, FIGURE_AT_MOST, 0, 0, "not measured"},
+    {"shift_time", "from that shift to 95% hits", FIGURE_SECONDS, FIGURE_AT_MOST, SHIFT_SECONDS, 0, "not measured"},
+};
+
+struct bench {
+    struct text_list memory_texts, only;
+    uint64_t limit;
+    struct daemon_options daemon;
+    bool json;
+
+    bool parts[PART_COUNT];
+    size_t memory_count;
+    uint64_t memories[MAX_LIST_ITEMS];
+    struct sources sources;
+    size_t store_count; /* 1 without memcached */
+
+    json_t *report, *cases;
+    double log_sum; /* of the cases' ratios */
+    struct figure figures[FIGURE_COUNT];
+};
+
+#define FIELD(name) offsetof(struct bench, name)
+
+static const struct option_spec specs[] = {
+    {"--memory", "SIZE", "count misses in this much; may be repeated (default: 64M and 256M)", FIELD(memory_texts), OPTION_LIST, 0, 0},
+    {"--operations", "N", "the most requests in a case (default: 12,000 for each MiB)", FIELD(limit), OPTION_COUNT, LEAST_LOOKUPS, RECORDING_MAX_REQUESTS},
+    {"--only", "PART", "misses, density or shift; may be repeated", FIELD(only), OPTION_LIST, 0, 0},
+    {0},
+};
+
+static void set_figure(struct bench *bench, unsigned which, double value)
+{
+    bench->figures[which].value = value;
+    bench->figures[which].skipped = NULL;
+}
+
+static struct daemon_options with_memory(const struct bench *bench, uint64_t memory)
+{
+    struct daemon_options options = bench->daemon;
+    options.memory = memory;
+    return options;
+}
+
+static void print_case(const struct bench *bench, const char *name, uint64_t memory, uint64_t lookups,
+                       const struct store_counts *outcomes)
+{
+    progress_clear();
+    if (json_array_size(bench->cases) == 1)
+        printf("%-32s%10s%12s%11s%11s%8s\n", "Misses", "memory", "lookups", "hcd", "memcached", "ratio");
+    printf("%-32s%10s%12s", name, show_size(memory).text, show_count(lookups).text);
+    for (size_t i = 0; i < bench->store_count; i++)
+        printf("%10.2f%%", 100.0 * (double)outcomes[i].misses / (double)lookups);
+    if (bench->store_count > MEMCACHED && outcomes[MEMCACHED].misses > 0)
+        printf("%8.3f", (double)outcomes[HCD].misses / (double)outcomes[MEMCACHED].misses);
+    putchar('\n');
+    (void)fflush(stdout);
+}
+
+static void note_case(struct bench *bench, const char *name, uint64_t memory, uint64_t lookups,
+                      const struct store_counts *outcomes)
+{
+    json_t *row = json_pack("{ss sI sI}", "name", name, "memory", (json_int_t)memory, "lookups", (json_int_t)lookups);
+    for (size_t i = 0; i < bench->store_count; i++)
+        json_object_set_new(row, stores[i]->name,
+                            json_pack("{sI sI}", "misses", (json_int_t)outcomes[i].misses, "failed_writes",
+                                      (json_int_t)outcomes[i].failed_writes));
+    json_array_append_new(bench->cases, row);
+    if (!bench->json)
+        print_case(bench, name, memory, lookups, outcomes);
+    if (bench->store_count <= MEMCACHED)
+        return;
+    double ratio = fmax((double)outcomes[HCD].misses, 1) / fmax((double)outcomes[MEMCACHED].misses, 1);
+    bench->log_sum += log(ratio);
+    set_figure(bench, MEAN_MISSES, exp(bench->log_sum / (double)json_array_size(bench->cases)));
+    set_figure(bench, WORST_MISSES, fmax(ratio, bench->figures[WORST_MISSES].value));
+}
+
+static int measure_case(struct bench *bench, const char *path, uint64_t memory)
+{
+    char plain_name[NAME_SIZE];
+    source_name(path, plain_name, sizeof plain_name);
+    struct shown name = show_text(plain_name);
+    struct daemon_options options = with_memory(bench, memory);
+    struct store_counts outcomes[STORE_COUNT] = {0};
+    struct recording recording = {0};
+    int error = source_record(path, memory, bench->limit ? bench->limit : memory / MEBIBYTE * REQUESTS_PER_MEBIBYTE, &recording);
+    bool is_sample = recording.gets < LEAST_LOOKUPS;
+    if (!error && is_sample)
+        complain(0, "skipping %s, which has fewer than %d lookups", name.text, LEAST_LOOKUPS);
+    for (size_t i = 0; i < bench->store_count && !error && !is_sample; i++) {
+        progress_show("%s in %s: %s", name.text, show_size(memory).text, stores[i]->name);
+        error = trial_misses(stores[i], &options, &recording, &outcomes[i]);
+    }
+    if (!error && !is_sample)
+        note_case(bench, name.text, memory, recording.gets, outcomes);
+    recording_free(&recording);
+    return error;
+}
+
+static int measure_misses(struct bench *bench)
+{
+    int error = 0;
+    for (size_t i = 0; i < bench->sources.count * bench->memory_count && !error; i++)
+        error = measure_case(bench, bench->sources.paths[i / bench->memory_count], bench->memories[i % bench->memory_count]);
+    return error;
+}
+
+static int measure_density(struct bench *bench)
+{
+    struct daemon_options options = with_memory(bench, DENSITY_MEMORY);
+    uint64_t items[STORE_COUNT] = {0};
+    json_t *held = json_object();
+    json_object_set_new(bench->report, "items_held", held);
+    for (size_t i = 0; i < bench->store_count; i++) {
+        progress_show("filling %s", stores[i]->name);
+        int error = trial_density(stores[i], &options, &items[i]);
+        if (error)
+            return error;
+        progress_clear();
+        json_object_set_new(held, stores[i]->name, json_integer((json_int_t)items[i]));
+        if (!bench->json)
+            printf("%s%-10s holds %s items in %s\n", i ? "" : "\n", stores[i]->name, show_count(items[i]).text, show_size(DENSITY_MEMORY).text);
+    }
+    if (items[MEMCACHED] > 0)
+        set_figure(bench, ITEMS_HELD, (double)items[HCD] / (double)items[MEMCACHED]);
+    return 0;
+}
+
+static void note_shift(struct bench *bench, json_t *shifts, size_t store, const struct shift *shift)
+{
+    progress_clear();
+    json_object_set_new(shifts, stores[store]->name,
+                        json_pack("{sf sf sI sI}", "seconds", shift->seconds, "hit_percent", shift->hit_percent,
+                                  "writes", (json_int_t)shift->writes, "failed_writes", (json_int_t)shift->failed_writes));
+    if (!bench->json)
+        printf("%s%-10s hits %.1f%% %.2f s after the shift; %s of %s writes failed\n", store ? "" : "\n", stores[store]->name,
+               shift->hit_percent, shift->seconds, show_count(shift->failed_writes).text, show_count(shift->writes).text);
+    if (store != HCD)
+        return;
+    set_figure(bench, SHIFT_FAILURES, 100.0 * (double)shift->failed_writes / (double)shift->writes);
+    set_figure(bench, SHIFT_TIME, shift->seconds);
+}
+
+static int measure_shift(struct bench *bench)
+{
+    struct daemon_options options = with_memory(bench, SHIFT_MEMORY);
+    json_t *shifts = json_object();
+    json_object_set_new(bench->report, "shift", shifts);
+    for (size_t i = 0; i < bench->store_count; i++) {
+        struct shift shift;
+        progress_show("shifting sizes in %s", stores[i]->name);
+        int error = trial_shift(stores[i], &options, &shift);
+        if (error)
+            return error;
+        note_shift(bench, shifts, i, &shift);
+    }
+    return 0;
+}
+
+static void parse_parts(struct bench *bench)
+{
+    for (size_t part = 0; part < PART_COUNT; part++)
+        bench->parts[part] = bench->only.count == 0;
+    for (size_t i = 0; i < bench->only.count; i++) {
+        size_t part = 0;
+        while (part < PART_COUNT && strcasecmp(bench->only.items[i], part_names[part]) != 0)
+            part++;
+        if (part == PART_COUNT)
+            usage_error_unknown("part", bench->only.items[i], part_names, PART_COUNT);
+        bench->parts[part] = true;
+    }
+}
+
+static void parse_memories(struct bench *bench)
+{
+    static const struct option_spec size = {.name = "--memory", .type = OPTION_SIZE, .least = 4 << 20, .most = 0x1p38};
+    if (bench->memory_texts.count == 0)
+        bench->memory_texts = (struct text_list){2, {"64M", "256M"}};
+    for (size_t i = 0; i < bench->memory_texts.count; i++)
+        option_assign(&size, bench->memory_texts.items[i], &bench->memories[bench->memory_count++]);
+}
+
+static int parse(struct bench *bench, int argc, char **argv)
+{
+    struct option_group groups[] = {{"Measures", specs, bench, NULL}, DAEMON_PROGRAM_GROUP(&bench->daemon)};
+    struct command_line line = {
+        .usage = "memory [OPTION]... [PATH]...",
+        .description = "Measures hcd beside memcached in the same memory: misses, items held, and recovery from a\n"
+                       "shift in sizes. A PATH is a trace, a cachebench configuration (*.json), or a folder that is\n"
+                       "searched for *.txt, *.csv, *.bin, *.zst and config.json.",
+        .groups = groups,
+        .group_count = sizeof groups / sizeof *groups,
+        .most_operands = argc,
+    };
+    options_parse(&line, argc, argv);
+    daemon_options_check(&bench->daemon);
+    parse_parts(bench);
+    parse_memories(bench);
+    if (bench->only.count > 0 && bench->parts[MISSES] && line.operand_count == 0)
+        usage_error("counting misses needs a trace, a workload or a folder of them");
+    bench->json = line.json;
+    int error = 0;
+    for (int i = 0; i < line.operand_count && !error; i++)
+        error = sources_add(&bench->sources, line.operands[i]);
+    return error;
+}
+
+static int measure(struct bench *bench)
+{
+    static int (*const parts[PART_COUNT])(struct bench *) = {measure_misses, measure_density, measure_shift};
+    const char *obstacle = memcached_obstacle();
+    bench->store_count = obstacle ? 1 : STORE_COUNT;
+    memcpy(bench->figures, blank_figures, sizeof blank_figures);
+    for (size_t i = 0; i <= ITEMS_HELD && obstacle; i++)
+        bench->figures[i].skipped = obstacle;
+    if (bench->sources.count == 0)
+        bench->figures[MEAN_MISSES].skipped = bench->figures[WORST_MISSES].skipped = "no trace was given";
+    int error = 0;
+    for (size_t part = 0; part < PART_COUNT && !error; part++)
+        error = bench->parts[part] ? parts[part](bench) : 0;
+    return error;
+}
 
 enum status command_memory(int argc, char **argv)
 {
-    (void)argc;
-    return complain(STATUS_FAILURE, "%s is not built yet", argv[0]);
+    struct bench bench = {0};
+    int error = parse(&bench, argc, argv);
+    bench.cases = json_array();
+    bench.report = json_pack("{so}", "cases", bench.cases);
+    if (!error)
+        error = measure(&bench);
+    if (!error && bench.json) {
+        json_object_set_new(bench.report, "figures", figures_json(bench.figures, FIGURE_COUNT));
+        error = output_json("memory", json_incref(bench.report));
+    } else if (!error) {
+        figures_print(bench.figures, FIGURE_COUNT);
+    }
+    json_decref(bench.report);
+    sources_free(&bench.sources);
+    return status_of(error, 0);
 }

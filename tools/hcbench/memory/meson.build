@@ -1,1 +1,1 @@
-memory_sources = files('memory.c')
+memory_sources = files('hcd_store.c', 'memcached_store.c', 'memory.c', 'sources.c', 'trials.c')

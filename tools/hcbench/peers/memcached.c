@@ -4,20 +4,14 @@
  */
 #include "tools/hcbench/peers/peer.h"
 
-#include "tools/hcbench/harness/clock.h"
 #include "tools/hcbench/harness/console.h"
-#include "tools/hcbench/harness/process.h"
-#include "tools/hcbench/harness/scratch.h"
+#include "tools/hcbench/peers/memcached_server.h"
 
 #include <errno.h>
-#include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
-#include <sys/un.h>
-#include <unistd.h>
 
-#define START_SECONDS 10
 #define FILL_BATCH 128
 #define LONGEST_MESSAGE 192
 
@@ -30,89 +24,33 @@
 #define HIT_SIZE (HIT_HEADER_SIZE + PEER_VALUE_SIZE + LENGTH("\r\nEND\r\n"))
 
 struct state {
-    struct scratch folder;
-    struct process process;
-    struct sockaddr_un address;
+    struct memcached server;
     int connection;
 };
-
-static const char *obstacle(void)
-{
-    char path[PATH_MAX];
-    return process_find_program("memcached", path) ? NULL : "there is no memcached on $PATH";
-}
-
-static int connect_to(const struct sockaddr_un *address)
-{
-    int connection = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    if (connection < 0)
-        return -errno;
-    if (connect(connection, (const struct sockaddr *)address, sizeof *address) == 0)
-        return connection;
-    int error = -errno;
-    close(connection);
-    return error;
-}
-
-static int await_socket(struct state *state, const char *log_path)
-{
-    for (uint64_t start = clock_now(); !process_interrupted(); clock_nap()) {
-        int connection = connect_to(&state->address);
-        if (connection >= 0)
-            return close(connection);
-        if (!process_running(&state->process))
-            return process_complain(&state->process, "memcached", log_path);
-        if (clock_seconds_since(start) > START_SECONDS)
-            return complain(-ETIMEDOUT, "memcached did not start within %d s", START_SECONDS);
-    }
-    return -EINTR;
-}
 
 static int start(void *context, const struct peer_setup *setup)
 {
     struct state *state = context;
-    char program[PATH_MAX];
-    if (!process_find_program("memcached", program))
-        return complain(-ENOENT, "there is no memcached on $PATH");
-    int error = scratch_create(SCRATCH_SOCKETS, &state->folder);
-    if (error)
-        return error;
-
-    char log_path[SCRATCH_FILE_SIZE];
-    char megabytes[24];
     char options[64];
-    state->address.sun_family = AF_UNIX;
-    (void)snprintf(state->address.sun_path, sizeof state->address.sun_path, "%.100s/socket",
-                   state->folder.path);
-    (void)snprintf(log_path, sizeof log_path, "%s/log", state->folder.path);
-    (void)snprintf(megabytes, sizeof megabytes, "%" PRIu64, setup->memory >> 20);
     /*
      * A hash table that never has to grow; one thread for the one client; no CAS field. The flat LRU needs no
-     * background thread, which can fall behind and make sets fail. Only root heeds -u.
+     * background thread, which can fall behind and make sets fail.
      */
     (void)snprintf(options, sizeof options, "hashpower=%d,no_lru_maintainer,no_lru_crawler",
                    64 - __builtin_clzll(setup->memory / PEER_VALUE_SIZE));
-    const char *arguments[] = {
-        program, "-s", state->address.sun_path, "-m", megabytes, "-o", options, "-t", "1", "-C", "-u",
-        "root",  NULL};
-    error = process_spawn(arguments, log_path, &state->process);
-    return error ? error : await_socket(state, log_path);
+    return memcached_start(&state->server, setup->memory, (const char *[]){"-o", options, "-t", "1", "-C", NULL});
 }
 
 static void stop(void *context)
 {
-    struct state *state = context;
-    process_kill(&state->process);
-    scratch_remove(&state->folder);
+    memcached_stop(&((struct state *)context)->server);
 }
 
 static int attach(void *context)
 {
     struct state *state = context;
-    state->connection = connect_to(&state->address);
-    if (state->connection < 0)
-        return complain(state->connection, "cannot reach memcached: %s", strerror(-state->connection));
-    return 0;
+    state->connection = memcached_connect(&state->server);
+    return state->connection < 0 ? state->connection : 0;
 }
 
 /* Returns the size of the reply, which is whole once it ends in CRLF, or for a hit in END. */
@@ -194,7 +132,7 @@ const struct peer memcached_peer = {
     .state_size = sizeof(struct state),
     .evicts = true,
     .is_server = true,
-    .obstacle = obstacle,
+    .obstacle = memcached_obstacle,
     .start = start,
     .stop = stop,
     .attach = attach,

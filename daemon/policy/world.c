@@ -1,0 +1,71 @@
+#include "daemon/policy/world.h"
+
+#include "daemon/dram/entries.h"
+
+#define CLASS_SALT UINT64_C(0x9e3779b97f4a7c15)
+
+uint64_t history_hash(const struct cache *cache, const struct chunk *chunk)
+{
+    return chunk_key(cache, chunk).hash + chunk->class->number * CLASS_SALT;
+}
+
+static uint64_t hash_of(void *context, chunk_id id)
+{
+    struct chunk chunk;
+
+    return chunk_by_id(context, id, CHUNK_LINKED, &chunk) ? history_hash(context, &chunk) : 0;
+}
+
+/*
+ * Each pool has blocks of its own, in proportion to its size. The default pool comes last. A pool whose part
+ * has moved finds a stranger's history there, which is as good as none.
+ */
+static void share_history(struct cache *cache)
+{
+    const struct arena_geometry *geometry = &cache->arena.geometry;
+    uint32_t blocks_per_slab = cache->ledger.history.count / geometry->slab_count;
+    uint32_t left = geometry->slab_count;
+
+    for (uint32_t id = geometry->pool_count; id-- > 0;) {
+        struct pool *pool = &cache->ledger.pools[id];
+        uint32_t slabs = pool->class_count > 0 && pool->slab_limit <= left ? pool->slab_limit : 0;
+
+        pool->history.first_block = (geometry->slab_count - left) * blocks_per_slab;
+        pool->history.block_count = slabs * blocks_per_slab;
+        pool->history.slab_limit = pool->slab_limit;
+        left -= slabs;
+    }
+}
+
+static struct history history_of(struct cache *cache, const struct pool *pool)
+{
+    const struct pool_history *part = &pool->history;
+
+    /* Every change to a pool's size changes the default pool's. After a crash the part may be anything. */
+    if (unlikely(part->slab_limit != pool->slab_limit ||
+                 cache->ledger.pools[0].history.slab_limit != cache->ledger.pools[0].slab_limit ||
+                 (uint64_t)part->first_block + part->block_count > cache->ledger.history.count))
+        share_history(cache);
+    return (struct history){cache->ledger.history.blocks + part->first_block, part->block_count};
+}
+
+struct policy_world whole_world(struct cache *cache, const struct size_class *class)
+{
+    struct pool *pool = pool_of(cache, class);
+    struct policy_world world = plain_world(cache, class);
+
+    world.capacity = (uint64_t)pool->slab_limit * class->chunks_per_slab;
+    world.ghosts = history_of(cache, pool);
+    if (policy_table[class->policy.kind]->uses_sketch) {
+        /* Rebalancing still needs some ghosts. */
+        uint32_t ghost_blocks = world.ghosts.count / 4;
+
+        world.sketch = (struct history){world.ghosts.blocks + ghost_blocks, world.ghosts.count - ghost_blocks};
+        world.ghosts.count = ghost_blocks;
+        world.sketch_clock = &pool->history.sketch_clock;
+        world.sketch_items = pool->items;
+        world.hash_of = hash_of;
+        world.context = cache;
+    }
+    return world;
+}

@@ -1,0 +1,26 @@
+/* What a size class's policy works on: its pool's settings, and its pool's part of the ledger's history. */
+#ifndef DAEMON_POLICY_WORLD_H
+#define DAEMON_POLICY_WORLD_H
+
+#include "daemon/dram/chunks.h"
+
+/* Without ghosts or a sketch, which admitting does not need. */
+static inline struct policy_world plain_world(struct cache *cache, const struct size_class *class)
+{
+    const struct pool_definition *definition = &pool_of(cache, class)->definition;
+
+    return (struct policy_world){
+        .nodes = &cache->nodes,
+        .now = (uint16_t)(cache->now_ms / 1000),
+        .refresh_seconds = definition->refresh_seconds,
+        .insertion_point = definition->insertion_point,
+        .batch = class->target,
+    };
+}
+
+struct policy_world whole_world(struct cache *cache, const struct size_class *class);
+
+/* The hash of a chunk's key as its class's policy knows it. A key is a stranger to every other class. */
+uint64_t history_hash(const struct cache *cache, const struct chunk *chunk);
+
+#endif

@@ -1,0 +1,135 @@
+/* Policies and rebalancing in a real daemon. */
+#include <errno.h>
+#include <signal.h>
+
+#include "tests/support/testbed.h"
+#include "tests/support/values.h"
+
+#define SIZE 1000
+#define HOT 500
+#define FLOOD 20000 /* values of SIZE: over twice what fits in 8 MiB */
+#define LARGE 20000
+
+static const char *const policies[] = {"lru", "fifo", "2q", "tinylfu", "w-tinylfu", "s3-fifo", "sieve", "adaptive"};
+
+/* Statistics are brought up to date with every report so far. */
+static void let_daemon_catch_up(const struct testbed *bed)
+{
+    (void)testbed_stat(bed, "items");
+}
+
+/* Look-aside. Returns the hits. */
+static uint32_t use(hc_client *client, uint32_t first, uint32_t count, size_t size)
+{
+    uint32_t hits = 0;
+
+    for (uint32_t number = first; number < first + count; number++) {
+        int result = value_check(client, number, 0, size);
+
+        if (result == -ENOENT)
+            assert_int_equal(value_set(client, number, 0, size), 0);
+        else
+            assert_true(result >= 0);
+        hits += result >= 0;
+    }
+    return hits;
+}
+
+static void every_policy_takes_over_a_full_cache_and_survives_a_kill(void **state)
+{
+    struct testbed *bed = *state;
+
+    for (uint32_t i = 0; i < sizeof(policies) / sizeof(*policies); i++) {
+        testbed_configure(bed, "--memory", "8M", "--policy", policies[i]);
+        testbed_start(bed);
+
+        hc_client *client = testbed_client(bed, 0);
+
+        for (uint32_t round = 0; round < 20; round++) {
+            use(client, 0, HOT, SIZE);
+            use(client, HOT + round % 15 * 1000, 1000, SIZE);
+            assert_int_equal(values_set(client, round * 10, 50, 0, SIZE), 0);
+            if (round == 12) {
+                testbed_signal_and_wait(bed, SIGKILL);
+                testbed_start(bed);
+            }
+        }
+        assert_true(testbed_stat(bed, "items") > 5000);
+        testbed_assert_sound(bed);
+        hc_close(client);
+        testbed_stop(bed);
+    }
+}
+
+static hc_client *start_with_used_keys(struct testbed *bed)
+{
+    testbed_configure(bed, "--memory", "8M");
+    testbed_start(bed);
+
+    hc_client *client = testbed_client(bed, 0);
+
+    use(client, 0, HOT, SIZE);
+    let_daemon_catch_up(bed);
+    assert_int_equal(use(client, 0, HOT, SIZE), HOT);
+    let_daemon_catch_up(bed);
+    return client;
+}
+
+static void used_keys_outlast_a_scan_even_if_they_were_rewritten(void **state)
+{
+    struct testbed *bed = *state;
+    hc_client *client = start_with_used_keys(bed);
+
+    assert_int_equal(values_set(client, 0, HOT, 1, SIZE), 0);
+    assert_int_equal(values_set(client, HOT, FLOOD, 0, SIZE), 0);
+    assert_int_equal(values_set(client, 0, HOT, 2, SIZE), 0);
+    assert_int_equal(values_set(client, HOT + FLOOD, FLOOD, 0, SIZE), 0);
+    assert_int_equal(values_count(client, 0, HOT, 2, SIZE), HOT);
+    testbed_assert_sound(bed);
+    hc_close(client);
+}
+
+static void keys_that_return_after_eviction_outlast_a_scan(void **state)
+{
+    struct testbed *bed = *state;
+
+    testbed_configure(bed, "--memory", "8M");
+    testbed_start(bed);
+
+    hc_client *client = testbed_client(bed, 0);
+
+    assert_int_equal(values_set(client, 0, 8000, 0, SIZE), 0);
+    assert_int_equal(use(client, 0, HOT, SIZE), 0);
+    assert_int_equal(values_set(client, 8000, FLOOD, 0, SIZE), 0);
+    assert_in_range(values_count(client, 0, HOT, 0, SIZE), HOT * 9 / 10, HOT);
+    hc_close(client);
+}
+
+static void memory_follows_a_shift_to_large_values(void **state)
+{
+    struct testbed *bed = *state;
+    uint32_t passes = 0;
+
+    testbed_configure(bed, "--memory", "8M");
+    testbed_start(bed);
+
+    hc_client *client = testbed_client(bed, 0);
+
+    assert_int_equal(values_set(client, 1000, 80000, 0, 100), 0);
+    while (use(client, 0, 200, LARGE) < 190)
+        assert_true(++passes < 2000);
+    testbed_assert_sound(bed);
+    hc_close(client);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        TESTBED_TEST(every_policy_takes_over_a_full_cache_and_survives_a_kill),
+        TESTBED_TEST(used_keys_outlast_a_scan_even_if_they_were_rewritten),
+        TESTBED_TEST(keys_that_return_after_eviction_outlast_a_scan),
+        TESTBED_TEST(memory_follows_a_shift_to_large_values),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
