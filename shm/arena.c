@@ -9,7 +9,7 @@
 
 #define MIN_SLAB_COUNT 4
 #define WANTED_SLAB_COUNT 256 /* enough for every size class to have a few */
-#define MEMORY_PER_ITEM 144   /* the automatic index holds one item for this many bytes */
+#define MEMORY_PER_ITEM 152   /* the automatic index holds one item for this many bytes */
 #define ITEMS_PER_BUCKET 5    /* of eight slots: see index.h */
 
 static uint64_t clamp(uint64_t value, uint64_t low, uint64_t high)

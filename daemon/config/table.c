@@ -93,7 +93,7 @@ const struct option_row daemon_option_table[] = {
     {"policy", OPTION_CHOICE, AT(policy), DEFAULT_POLICY_NAME, .choice = policy_choice,
      .help = "The eviction policy, for pools that do not choose their own"},
     {"index-items", OPTION_COUNT, AT(index_items), NULL, 16, UINT32_MAX,
-     .help = "How many items the index holds, at 13 bytes each (default: one for each 144 bytes of memory)"},
+     .help = "How many items the index holds, at 13 bytes each (default: one for each 152 bytes of memory)"},
     {"slab-size", OPTION_SIZE, AT(slab_size), NULL, 1 << MIN_SLAB_SHIFT, 1 << MAX_SLAB_SHIFT,
      .help = "A power of two, which bounds the size of a value (default: a 256th of the memory)"},
     {"huge-pages", OPTION_SWITCH, AT(huge_pages), "yes",

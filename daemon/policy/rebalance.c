@@ -65,6 +65,13 @@ static double cost_of_giving(struct cache *cache, const struct size_class *class
     return (need_of(class, strategy) + WEIGHT_OF_ADMISSION) / (slabs > 1 ? slabs - 1 : NO_SLABS);
 }
 
+/* Its last slab holds all of a class's items, the hottest too, and balance is no reason to lose those. */
+static bool needs_last_slab(struct cache *cache, const struct size_class *class)
+{
+    return class->slab_count - slabs_leaving_class(cache, class) == 1 && class->counts[CHUNK_LINKED] > 0 &&
+           class->needs.admissions + recent_hits(class) >= 0.5;
+}
+
 static bool take_cheaper_than(struct cache *cache, struct pool *pool, struct size_class *receiver,
                               double limit)
 {
@@ -73,7 +80,9 @@ static bool take_cheaper_than(struct cache *cache, struct pool *pool, struct siz
     double costs[MAX_CLASSES];
 
     for (uint32_t i = 0; i < count; i++)
-        costs[i] = &classes[i] == receiver ? INFINITY : cost_of_giving(cache, &classes[i], pool->definition.rebalance);
+        costs[i] = &classes[i] == receiver || (isfinite(limit) && needs_last_slab(cache, &classes[i]))
+                       ? INFINITY
+                       : cost_of_giving(cache, &classes[i], pool->definition.rebalance);
     for (uint32_t attempt = 0; attempt < count && cache->release_count < MAX_RELEASES; attempt++) {
         uint32_t cheapest = 0;
 
@@ -94,7 +103,8 @@ void rebalance_note_evictions(struct cache *cache, struct size_class *class, uin
     enum rebalance_strategy strategy = pool->definition.rebalance;
 
     class->evicted_since_balance += count;
-    if (count == 0 || class->evicted_since_balance < class->chunks_per_slab / CHECKS_PER_SLAB || strategy == REBALANCE_OFF)
+    if (count == 0 || class->evicted_since_balance < class->chunks_per_slab / CHECKS_PER_SLAB ||
+        strategy == REBALANCE_OFF)
         return;
     class->evicted_since_balance = 0;
 

@@ -44,7 +44,8 @@ struct class_world {
     struct policy_world world;
 };
 
-static struct policy_world *world_for(struct cache *cache, struct class_world *last, const struct chunk *chunk)
+static struct policy_world *world_for(struct cache *cache, struct class_world *last,
+                                      const struct chunk *chunk)
 {
     if (last->class != chunk->class)
         *last = (struct class_world){chunk->class, whole_world(cache, chunk->class)};
@@ -113,6 +114,7 @@ void recency_reprieve(struct cache *cache, const struct chunk *chunk)
 {
     link_chunk(cache, chunk);
     recency_touch(cache, chunk);
+    rebalance_note_return(cache, chunk->class, 0);
 }
 
 void recency_touch(struct cache *cache, const struct chunk *chunk)
@@ -134,6 +136,7 @@ void recency_note_hit(struct cache *cache, const struct chunk *chunk)
         return;
     atomic_store_explicit(&item->mark, epoch, memory_order_relaxed);
     chunk->node->fresh = 1;
+    chunk->class->needs.hits++; /* sampling alone could overlook a quiet class */
     recency_touch(cache, chunk);
     cache_count(cache, COUNTER_hits_reported);
 }
@@ -163,7 +166,7 @@ static uint32_t condemn_batch(struct cache *cache, struct cull *cull, uint32_t w
     uint64_t hashes[VICTIM_BATCH];
     uint32_t count = 0;
 
-    while (count < wanted && class->counts[CHUNK_LINKED] > cull->pinned.count && !cache_is_damaged(cache) &&
+    while (count<wanted &&class->counts[CHUNK_LINKED]> cull->pinned.count && !cache_is_damaged(cache) &&
            chunk_by_id(cache, policy_evict(&class->policy, &cull->world), CHUNK_LINKED, &chunks[count])) {
         const struct chunk *chunk = &chunks[count];
 
