@@ -11,7 +11,7 @@
 #define PREAMBLE_SIZE (DUMP_MAGIC_SIZE + 8)
 #define FRAME_SIZE 8
 #define CHECKSUM_SIZE 8
-#define FIXED_SIZE_LIMIT 128 /* of any record's fields, the key and the value aside */
+#define FIXED_SIZE_LIMIT (128 + DUMP_SETTINGS_SIZE) /* of any record's fields, the key and the value aside */
 #define READ_STEP (1u << 20)
 #define SKIPPABLE UINT32_C(0x80000000) /* in a kind: a reader that does not know it may pass over it */
 
@@ -63,6 +63,21 @@ static void code_name(struct coder *coder, char *name)
     name[DUMP_NAME_SIZE - 1] = '\0';
 }
 
+/* Its size in two bytes, and then the text. */
+static void code_text(struct coder *coder, char *text, size_t capacity)
+{
+    size_t size = (size_t)code_number(coder, strnlen(text, capacity - 1), 2);
+
+    coder->overrun |= size >= capacity;
+
+    const unsigned char *coded = code_span(coder, text, size);
+
+    if (coded) {
+        memcpy(text, coded, size);
+        text[size] = '\0';
+    }
+}
+
 /* False if the fields make no sense. */
 static bool code_record(struct coder *coder, struct dump_record *record, uint64_t items)
 {
@@ -77,7 +92,7 @@ static bool code_record(struct coder *coder, struct dump_record *record, uint64_
         CODE(coder, record->pool.id, 8);
         CODE(coder, record->pool.size, 8);
         code_name(coder, record->pool.name);
-        code_name(coder, record->pool.policy);
+        code_text(coder, record->pool.settings, sizeof(record->pool.settings));
         return record->pool.id < DUMP_MAX_POOLS;
     case DUMP_ITEM:
         CODE(coder, record->item.ttl_ms, 6);

@@ -14,6 +14,7 @@
 #define DUMP_MAGIC_SIZE 8
 #define DUMP_VERSION 1
 #define DUMP_NAME_SIZE 32
+#define DUMP_SETTINGS_SIZE 1024
 #define DUMP_MAX_POOLS 64
 #define DUMP_MAX_RECORD (UINT32_C(1) << 31)
 
@@ -35,7 +36,7 @@ struct dump_pool {
     uint64_t id;
     uint64_t size; /* 0 for the default pool */
     char name[DUMP_NAME_SIZE];
-    char policy[DUMP_NAME_SIZE];
+    char settings[DUMP_SETTINGS_SIZE]; /* lines of NAME=VALUE */
 };
 
 struct dump_item {

@@ -8,18 +8,20 @@
 #include <sys/un.h>
 #include <unistd.h>
 
+#include "daemon/config/pool_settings.h"
 #include "navy/navy.h"
 #include "proto/address.h"
 #include "proto/units.h"
 
 #define NAME_CHARACTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-"
+#define POLICY_UNSET UINT32_MAX
 #define MAX_NAME_LENGTH 64
 #define MAX_SOCKET_PATH (sizeof(((struct sockaddr_un *)0)->sun_path) - 1)
 #define SYSTEM_STATE_FOLDER "/var/lib/hcd"
 
 void options_initialise(struct options *options)
 {
-    *options = (struct options){.tier_count = 1, .tiers[0].name = "flash"};
+    *options = (struct options){.tier_count = 1, .tiers[0].name = "flash", .default_pool.name = DEFAULT_POOL_NAME};
     option_set_defaults(daemon_option_table, options);
 }
 
@@ -39,7 +41,7 @@ static bool is_name(const char *text, size_t longest)
     return length > 0 && length <= longest && strspn(text, NAME_CHARACTERS) == length;
 }
 
-struct pool_options *options_pool(struct options *options, const char *name, char *problem)
+struct pool_definition *options_pool(struct options *options, const char *name, char *problem)
 {
     for (unsigned i = 0; i < options->pool_count; i++) {
         if (strcmp(options->pools[i].name, name) == 0)
@@ -47,17 +49,16 @@ struct pool_options *options_pool(struct options *options, const char *name, cha
     }
     if (!is_name(name, POOL_NAME_SIZE - 1)) {
         option_problem(problem, "a pool's name is 1 to %d letters, digits, '_' or '-'", POOL_NAME_SIZE - 1);
-    } else if (strcmp(name, "default") == 0) {
+    } else if (strcmp(name, DEFAULT_POOL_NAME) == 0) {
         option_problem(problem,
                        "the default pool has what the others leave, and the options outside any section");
     } else if (options->pool_count == MAX_POOLS - 1) {
         option_problem(problem, "there can be at most %d pools, the default one included", MAX_POOLS);
     } else {
-        struct pool_options *pool = &options->pools[options->pool_count++];
+        struct pool_definition *pool = &options->pools[options->pool_count++];
 
-        *pool = (struct pool_options){.policy = OPTION_UNSET};
-        memcpy(pool->name, name, strlen(name));
-        option_set_defaults(pool_option_table, pool);
+        *pool = pool_settings_standard(name);
+        pool->policy = POLICY_UNSET;
         return pool;
     }
     return NULL;
@@ -180,10 +181,10 @@ static int check_together(const struct options *options, char *problem)
     if (options->slab_size & (options->slab_size - 1))
         return option_problem(problem, "slab-size must be a power of two");
     for (unsigned i = 0; i < options->pool_count; i++) {
-        if (options->pools[i].size == 0)
-            return option_problem(problem, "[pool %s] needs a size", options->pools[i].name);
+        if (pool_settings_check(&options->pools[i], problem) < 0)
+            return -EINVAL;
     }
-    return 0;
+    return pool_settings_check(&options->default_pool, problem);
 }
 
 int options_complete(struct options *options, char *problem)
@@ -197,8 +198,8 @@ int options_complete(struct options *options, char *problem)
     if (!options->socket || !options->state_dir)
         return option_problem(problem, "out of memory");
     for (unsigned i = 0; i < options->pool_count; i++) {
-        if (options->pools[i].policy == OPTION_UNSET)
-            options->pools[i].policy = options->policy;
+        if (options->pools[i].policy == POLICY_UNSET)
+            options->pools[i].policy = options->default_pool.policy;
     }
     return check_together(options, problem) < 0 ? -EINVAL : check_tiers(options, problem);
 }

@@ -6,18 +6,12 @@
 #include <stdio.h>
 
 #include "daemon/config/values.h"
-#include "shm/layout.h"
+#include "daemon/pool_definition.h"
 
-#define OPTION_UNSET UINT64_MAX /* a choice that follows another option */
 #define MAX_TIERS 8
 #define TIER_NAME_SIZE 32
 
-struct pool_options {
-    char name[POOL_NAME_SIZE];
-    uint64_t size;
-    uint64_t policy;
-    bool flash;
-};
+static_assert(OPTION_MAX_SIZES == MAX_LISTED_CLASSES, "size-classes is parsed in place");
 
 /* One tier below DRAM. */
 struct tier_options {
@@ -66,7 +60,6 @@ struct options {
     uint64_t log_level;
 
     uint64_t memory;
-    uint64_t policy;
     uint64_t index_items;
     uint64_t slab_size;
     bool huge_pages;
@@ -97,8 +90,9 @@ struct options {
     char *memcached_pool;
     char *metrics_listen;
 
+    struct pool_definition default_pool;
     unsigned pool_count; /* besides the default one */
-    struct pool_options pools[MAX_POOLS - 1];
+    struct pool_definition pools[MAX_POOLS - 1];
 };
 
 /* Each ends with a row that has no name. */
@@ -112,7 +106,7 @@ void options_free(struct options *options);
 
 /* Finds or adds the pool. NULL, with `problem` (OPTION_PROBLEM_SIZE), if the name is bad or there are too
  * many. */
-struct pool_options *options_pool(struct options *options, const char *name, char *problem);
+struct pool_definition *options_pool(struct options *options, const char *name, char *problem);
 /* The same for a tier, which goes below those so far. */
 struct tier_options *options_tier(struct options *options, const char *name, char *problem);
 

@@ -25,14 +25,33 @@ CHOICE(io_choice, "auto", "uring", "threads")
 CHOICE(medium_choice, "file", "memory")
 CHOICE(eviction_choice, "fifo", "lru", "segmented-fifo")
 CHOICE(small_engine_choice, "none", "bighash", "kangaroo", "auto")
+CHOICE(rebalance_choice, "auto", "tail-age", "hits-per-slab", "free-memory", "off")
 CHOICE(promotion_choice, "always", "second-hit", "never")
 
 #define AT(field) offsetof(struct options, field)
 
 #define IN_FIRST_TIER(field) offsetof(struct options, tiers[0].field)
 #define IN_TIER(field) offsetof(struct tier_options, field)
+#define IN_DEFAULT_POOL(field) offsetof(struct options, default_pool.field)
+#define IN_POOL(field) offsetof(struct pool_definition, field)
 
 // clang-format off
+#define POOL_ROWS(at, flash_name) \
+    {"insertion-point", OPTION_COUNT, at(insertion_point), "0", 0, MAX_INSERTION_POINT, .narrow = true, \
+     .help = "Under lru, new items enter 1/2^NUMBER of the way from the end that is evicted"}, \
+    {"refresh-time", OPTION_SECONDS, at(refresh_seconds), "0", 0, 3600, .narrow = true, \
+     .help = "The least time between two promotions of one item"}, \
+    {"rebalance", OPTION_CHOICE, at(rebalance), "auto", .choice = rebalance_choice, .narrow = true, \
+     .help = "How slabs move between its size classes"}, \
+    {"default-ttl", OPTION_SECONDS, at(default_ttl), "0", 0, UINT32_MAX - 1, .narrow = true, \
+     .help = "The TTL of items that are written with none; 0 for no expiry"}, \
+    {flash_name, OPTION_SWITCH, at(dram_only), "yes", .negated = true, \
+     .help = "Whether its items go to flash when DRAM evicts them"}, \
+    {"size-classes", OPTION_SIZES, at(shape.class_sizes), NULL, MIN_CHUNK_SIZE, 1 << MAX_SLAB_SHIFT, \
+     .help = "Its chunk sizes, ascending and separated by commas; a whole slab is always added"}, \
+    {"class-growth", OPTION_DECIMAL, at(shape.class_growth), NULL, OPTION_ONE * 9 / 8, 4 * OPTION_ONE, .narrow = true, \
+     .help = "Or the factor from each chunk size to the next (default: finer steps for small items)"}
+
 #define TIER_ROWS(prefix, at) \
     {prefix "size", OPTION_SIZE, at(size), NULL, NAVY_MIN_SIZE, NAVY_MAX_SIZE, \
      .help = "How much of it to use; with stripes, of all together"}, \
@@ -62,8 +81,8 @@ CHOICE(promotion_choice, "always", "second-hit", "never")
      .help = "An item with this many hits is written again when its region goes; 0 for none"}, \
     {prefix "small-engine", OPTION_CHOICE, at(small_engine), "auto", .choice = small_engine_choice, \
      .help = "The engine for small items; auto is Kangaroo, once BlockCache has had to evict"}, \
-    {prefix "small-percent", OPTION_COUNT, at(small_percent), "25", 1, 95, \
-     .help = "That engine's share of the space"}, \
+    {prefix "small-percent", OPTION_COUNT, at(small_percent), NULL, 1, 95, \
+     .help = "That engine's share of the space (default: 25, or less with auto on a device under 6G)"}, \
     {prefix "small-item-size", OPTION_SIZE, at(small_item_size), "2K", 16, 4064, \
      .help = "A key and value of up to this size are a small item"}, \
     {prefix "small-typical-size", OPTION_SIZE, at(small_typical_size), "200", 16, 4 * KIB, \
@@ -90,8 +109,6 @@ const struct option_row daemon_option_table[] = {
 
     {"memory", OPTION_SIZE, AT(memory), "256M", 4 * MIB, MAX_ARENA_SIZE, .heading = "DRAM",
      .help = "All that the DRAM tier takes, its index and eviction state included"},
-    {"policy", OPTION_CHOICE, AT(policy), DEFAULT_POLICY_NAME, .choice = policy_choice,
-     .help = "The eviction policy, for pools that do not choose their own"},
     {"index-items", OPTION_COUNT, AT(index_items), NULL, 16, UINT32_MAX,
      .help = "How many items the index holds, at 13 bytes each (default: one for each 152 bytes of memory)"},
     {"slab-size", OPTION_SIZE, AT(slab_size), NULL, 1 << MIN_SLAB_SHIFT, 1 << MAX_SLAB_SHIFT,
@@ -100,6 +117,10 @@ const struct option_row daemon_option_table[] = {
      .help = "Ask the kernel for huge pages"},
     {"snapshot", OPTION_PATH, AT(snapshot),
      .help = "A file in which a clean stop saves DRAM, for after a reboot"},
+
+    {"policy", OPTION_CHOICE, IN_DEFAULT_POOL(policy), DEFAULT_POLICY_NAME, .choice = policy_choice, .narrow = true,
+     .heading = "The default pool", .help = "The eviction policy, also of the pools that do not choose their own"},
+    POOL_ROWS(IN_DEFAULT_POOL, "default-pool-flash"),
 
     {"oom-protection", OPTION_SWITCH, AT(oom_protection), "yes", .heading = "Memory pressure",
      .help = "Give slabs back to the kernel while memory is short, and take them again afterwards"},
@@ -157,12 +178,15 @@ const struct option_row tier_option_table[] = {
 };
 
 const struct option_row pool_option_table[] = {
-    {"size", OPTION_SIZE, offsetof(struct pool_options, size), NULL, 1, MAX_ARENA_SIZE,
+    {"size", OPTION_SIZE, IN_POOL(size), NULL, 1, MAX_ARENA_SIZE,
      .help = "Its share of the memory, which the default pool gives up"},
-    {"policy", OPTION_CHOICE, offsetof(struct pool_options, policy), .choice = policy_choice,
-     .help = "Its eviction policy (default: the daemon's)"},
-    {"flash", OPTION_SWITCH, offsetof(struct pool_options, flash), "yes",
-     .help = "Whether its items go to flash when DRAM evicts them"},
+    {"policy", OPTION_CHOICE, IN_POOL(policy), .choice = policy_choice, .narrow = true,
+     .help = "Its eviction policy (default: the default pool's)"},
+    POOL_ROWS(IN_POOL, "flash"),
+    {"key-size", OPTION_SIZE, IN_POOL(shape.key_size), NULL, 1, COMPACT_MAX_KEY_SIZE, .narrow = true,
+     .help = "Makes it a compact pool, whose keys all have this size"},
+    {"value-size", OPTION_SIZE, IN_POOL(shape.value_size), NULL, 0, COMPACT_MAX_VALUE_SIZE, .narrow = true,
+     .help = "The size of a compact pool's values (default: 0, for keys only)"},
     {0},
 };
 // clang-format on

@@ -59,7 +59,7 @@ const char *option_placeholder(const struct option_row *row, char *text, size_t 
         [OPTION_LIST] = "LIST",     [OPTION_DECIMAL] = "NUMBER", [OPTION_NAME] = "NAME",
         [OPTION_PATH] = "PATH",     [OPTION_SIZE] = "SIZE",      [OPTION_COUNT] = "NUMBER",
         [OPTION_DURATION] = "TIME", [OPTION_CHOICE] = "",        [OPTION_SWITCH] = "yes|no",
-        [OPTION_USERS] = "USERS",   [OPTION_GROUPS] = "GROUPS",
+        [OPTION_USERS] = "USERS",   [OPTION_GROUPS] = "GROUPS", [OPTION_SECONDS] = "TIME", [OPTION_SIZES] = "SIZES",
     };
 
     (void)snprintf(text, capacity, "%s", words[row->kind]);
@@ -96,21 +96,48 @@ static int set_text(const struct option_row *row, char **value, const char *text
 
 static const char *format_bound(const struct option_row *row, uint64_t bound, char *text)
 {
-    if (row->kind == OPTION_SIZE)
+    if (row->kind == OPTION_SIZE || row->kind == OPTION_SIZES)
         return proto_format_size(bound, text);
     if (row->kind == OPTION_DECIMAL) {
         (void)snprintf(text, PROTO_SIZE_TEXT, bound % OPTION_ONE ? "%f" : "%.0f", (double)bound / OPTION_ONE);
         return text;
     }
-    (void)snprintf(text, PROTO_SIZE_TEXT, "%" PRIu64 "%s", bound, row->kind == OPTION_DURATION ? "ms" : "");
+    (void)snprintf(text, PROTO_SIZE_TEXT, "%" PRIu64 "%s", bound, row->kind == OPTION_DURATION ? "ms" : row->kind == OPTION_SECONDS ? "s" : "");
     return text;
 }
 
-static int set_number(const struct option_row *row, uint64_t *value, const char *text, char *problem)
+static void store_number(const struct option_row *row, void *value, uint64_t number)
+{
+    if (row->narrow)
+        *(uint32_t *)value = (uint32_t)number;
+    else
+        *(uint64_t *)value = number;
+}
+
+uint64_t option_number(const struct option_row *row, const void *values)
+{
+    const void *value = (const char *)values + row->offset;
+
+    return row->narrow ? *(const uint32_t *)value : *(const uint64_t *)value;
+}
+
+static int parse_seconds(const char *text, uint64_t *out)
+{
+    int error = proto_parse_duration(text, out);
+
+    if (error == 0 && *out % 1000 != 0)
+        return -EINVAL;
+    *out /= 1000;
+    return error;
+}
+
+static int read_number(const struct option_row *row, uint64_t *value, const char *text, char *problem)
 {
     uint64_t number = 0;
-    int error = row->kind == OPTION_SIZE       ? proto_parse_size(text, &number)
+    bool is_size = row->kind == OPTION_SIZE || row->kind == OPTION_SIZES;
+    int error = is_size ? proto_parse_size(text, &number)
                 : row->kind == OPTION_DURATION ? proto_parse_duration(text, &number)
+                : row->kind == OPTION_SECONDS ? parse_seconds(text, &number)
                 : row->kind == OPTION_DECIMAL  ? proto_parse_millionths(text, &number)
                                                : proto_parse_count(text, &number);
     char least[PROTO_SIZE_TEXT];
@@ -118,7 +145,7 @@ static int set_number(const struct option_row *row, uint64_t *value, const char 
 
     if (error == -EINVAL)
         return option_problem(problem, "%s: \"%s\" is not %s", row->name, SHOWN(text),
-                              row->kind == OPTION_SIZE       ? PROTO_SIZE_HINT
+                              is_size ? PROTO_SIZE_HINT : row->kind == OPTION_SECONDS ? "whole seconds, such as 30s, 5m, 2h or 7d"
                               : row->kind == OPTION_DURATION ? PROTO_DURATION_HINT
                               : row->kind == OPTION_DECIMAL  ? "a number such as 0.5 or 50%"
                                                              : "a whole number");
@@ -129,13 +156,44 @@ static int set_number(const struct option_row *row, uint64_t *value, const char 
     return 0;
 }
 
-static int set_choice(const struct option_row *row, uint64_t *value, const char *text, char *problem)
+static int set_number(const struct option_row *row, void *value, const char *text, char *problem)
+{
+    uint64_t number = 0;
+    int error = read_number(row, &number, text, problem);
+
+    if (error == 0)
+        store_number(row, value, number);
+    return error;
+}
+
+static int set_sizes(const struct option_row *row, uint32_t *value, const char *text, char *problem)
+{
+    uint32_t sizes[OPTION_MAX_SIZES] = {0};
+    char word[SHOWN_SIZE];
+
+    for (unsigned count = 0; *text; count++) {
+        size_t length = strcspn(text, ",");
+        uint64_t size = 0;
+
+        (void)snprintf(word, sizeof(word), "%.*s", (int)length, text);
+        if (read_number(row, &size, word, problem) < 0)
+            return -EINVAL;
+        if (count == OPTION_MAX_SIZES || (count > 0 && size <= sizes[count - 1]))
+            return option_problem(problem, "%s takes up to %d sizes, in ascending order", row->name, OPTION_MAX_SIZES);
+        sizes[count] = (uint32_t)size;
+        text += length + (text[length] == ',');
+    }
+    memcpy(value, sizes, sizeof(sizes));
+    return 0;
+}
+
+static int set_choice(const struct option_row *row, void *value, const char *text, char *problem)
 {
     char choices[CHOICES_SIZE];
 
     for (unsigned i = 0; row->choice(i); i++) {
         if (names_match(text, row->choice(i))) {
-            *value = i;
+            store_number(row, value, i);
             return 0;
         }
     }
@@ -149,7 +207,7 @@ static int set_switch(const struct option_row *row, bool *value, const char *tex
 
     for (size_t i = 0; i < sizeof(words) / sizeof(words[0]); i++) {
         if (names_match(text, words[i])) {
-            *value = i % 2;
+            *value = i % 2 != row->negated;
             return 0;
         }
     }
@@ -211,7 +269,39 @@ int option_set(const struct option_row *row, void *values, const char *text, cha
         return set_choice(row, value, text, problem);
     if (row->kind == OPTION_SWITCH)
         return set_switch(row, value, text, problem);
+    if (row->kind == OPTION_SIZES)
+        return set_sizes(row, value, text, problem);
     return set_number(row, value, text, problem);
+}
+
+static bool format_sizes(const uint32_t *sizes, char *text)
+{
+    text[0] = '\0';
+    for (unsigned i = 0; i < OPTION_MAX_SIZES && sizes[i] > 0; i++)
+        (void)snprintf(text + strlen(text), OPTION_TEXT_SIZE - strlen(text), "%s%" PRIu32, i ? "," : "", sizes[i]);
+    return sizes[0] > 0;
+}
+
+bool option_format(const struct option_row *row, const void *values, char *text)
+{
+    const void *value = (const char *)values + row->offset;
+
+    if (row->kind == OPTION_SIZES)
+        return format_sizes(value, text);
+    if (row->kind == OPTION_SWITCH) {
+        (void)snprintf(text, OPTION_TEXT_SIZE, "%s", *(const bool *)value != row->negated ? "yes" : "no");
+        return true;
+    }
+
+    uint64_t number = option_number(row, values);
+
+    if (row->kind == OPTION_CHOICE)
+        (void)snprintf(text, OPTION_TEXT_SIZE, "%s", row->choice((unsigned)number));
+    else if (row->kind == OPTION_SIZE)
+        (void)snprintf(text, OPTION_TEXT_SIZE, "%" PRIu64, number);
+    else
+        format_bound(row, number, text);
+    return number > 0 || row->standard || row->kind == OPTION_CHOICE;
 }
 
 void option_set_defaults(const struct option_row *table, void *values)

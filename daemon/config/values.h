@@ -7,6 +7,8 @@
 #include <stdint.h>
 
 #define OPTION_PROBLEM_SIZE 640
+#define OPTION_TEXT_SIZE 640
+#define OPTION_MAX_SIZES 64
 #define OPTION_ONE UINT64_C(1000000) /* as a decimal */
 
 enum option_kind {
@@ -17,6 +19,8 @@ enum option_kind {
     OPTION_SIZE,     /* uint64_t */
     OPTION_COUNT,    /* uint64_t */
     OPTION_DURATION, /* uint64_t, in milliseconds */
+    OPTION_SECONDS,  /* uint64_t */
+    OPTION_SIZES,    /* uint32_t[OPTION_MAX_SIZES]: ascending, and then zeros */
     OPTION_CHOICE,   /* uint64_t */
     OPTION_SWITCH,   /* bool */
     OPTION_USERS,    /* struct id_list */
@@ -39,6 +43,8 @@ struct option_row {
     const char *(*choice)(unsigned number); /* NULL after the last */
     const char *heading;                    /* starts a group in the help */
     const char *help;
+    bool narrow;  /* the number is a uint32_t */
+    bool negated; /* the switch is stored as its opposite */
 };
 
 /* Ignores letter case, and takes '_' for '-'. NULL, with `problem` (OPTION_PROBLEM_SIZE), if there is none.
@@ -47,6 +53,15 @@ const struct option_row *option_find(const struct option_row *table, const char 
 
 /* -EINVAL, with `problem`, leaves the value as it was. */
 int option_set(const struct option_row *row, void *values, const char *text, char *problem);
+
+/* Of a number or a choice. */
+uint64_t option_number(const struct option_row *row, const void *values);
+
+/*
+ * Writes to `text` (OPTION_TEXT_SIZE) what option_set() would take for the value of a number, a choice, a switch or
+ * sizes. False if it has none.
+ */
+bool option_format(const struct option_row *row, const void *values, char *text);
 
 void option_set_defaults(const struct option_row *table, void *values);
 void option_free_values(const struct option_row *table, void *values);

@@ -1,8 +1,9 @@
 #include "daemon/dram/export.h"
 
+#include "daemon/config/pool_settings.h"
 #include "daemon/dram/pools.h"
 
-static_assert(POOL_NAME_SIZE == DUMP_NAME_SIZE && MAX_POOLS <= DUMP_MAX_POOLS, "a dump holds every pool");
+static_assert(POOL_NAME_SIZE == DUMP_NAME_SIZE && MAX_POOLS <= DUMP_MAX_POOLS && POOL_SETTINGS_SIZE == DUMP_SETTINGS_SIZE, "a dump holds every pool");
 
 void export_begin(struct export *export, struct cache *cache, uint64_t token)
 {
@@ -27,8 +28,7 @@ void export_begin(struct export *export, struct cache *cache, uint64_t token)
             continue;
         record.pool.size = pool->definition.size;
         memcpy(record.pool.name, pool->definition.name, sizeof(record.pool.name));
-        (void)snprintf(record.pool.policy, sizeof(record.pool.policy), "%s",
-                       policy_name(pool->definition.policy));
+        pool_settings_format(&pool->definition, record.pool.settings);
         dump_write(&export->writer, &record);
     }
 }
@@ -47,7 +47,7 @@ void export_item(struct export *export, const struct cache *cache, const struct 
         .kind = what->kind,
     };
 
-    if (!has_expired(what->expiry, cache->now) && kind_of(what->kind) != ITEM_LEASE)
+    if (!has_expired(what->expiry, cache->now) && item_outlives_arena(cache, item))
         dump_write(&export->writer, &(struct dump_record){DUMP_ITEM, .item = record});
 }
 

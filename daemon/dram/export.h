@@ -16,7 +16,7 @@ struct export
 /* The header and the pools. `token` is 0 but for a snapshot. */
 void export_begin(struct export *export, struct cache *cache, uint64_t token);
 
-/* Both leave out what has expired or been removed. */
+/* Both leave out what has expired or been removed, and what belongs to this arena alone. */
 void export_item(struct export *export, const struct cache *cache, const struct item_copy *item);
 entry_visitor export_entry; /* its context is the export */
 

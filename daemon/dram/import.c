@@ -27,11 +27,20 @@ bool item_predates_clock_step(const struct cache *cache, const struct item_copy 
            ((item->version - floor) & VERSION_MASK) >= VERSION_MASK / 2;
 }
 
+bool item_outlives_arena(const struct cache *cache, const struct item_copy *item)
+{
+    enum item_kind kind = kind_of(item->description.kind);
+
+    return kind != ITEM_LEASE && kind != ITEM_COMPACT && !pool_is_being_deleted(cache, item->pool);
+}
+
 struct size_class *import_class(struct cache *cache, const struct item_copy *item)
 {
     struct pool *pool = pool_by_id(cache, item->pool);
 
-    return pool_class_for(cache, pool ? pool : pool_by_id(cache, 0),
+    if (pool_is_being_deleted(cache, item->pool))
+        return NULL;
+    return pool_class_for(cache, pool && !pool_is_compact(&pool->definition) ? pool : pool_by_id(cache, 0),
                           item_total_size(item->description.key_size, item->description.value_size));
 }
 

@@ -18,7 +18,13 @@ bool item_copy_of_entry(struct cache *cache, const struct entry *entry, struct i
 /* Whether it has a TTL and was written before the wall clock stepped back over a reboot, and so must go. */
 bool item_predates_clock_step(const struct cache *cache, const struct item_copy *item);
 
-/* In the item's pool, or in the default one if that has gone. NULL if the item is too large. */
+/* False for leases, for compact pools' groups, and for what is left in a pool that is being deleted. */
+bool item_outlives_arena(const struct cache *cache, const struct item_copy *item);
+
+/*
+ * In the item's pool, or in the default one if that did not survive a restart. NULL if the item is too large, or
+ * its pool is being deleted.
+ */
 struct size_class *import_class(struct cache *cache, const struct item_copy *item);
 
 /*

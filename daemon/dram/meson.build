@@ -1,5 +1,6 @@
 daemon_sources += files(
   'audit.c',
+  'deletion.c',
   'demand.c',
   'entries.c',
   'evict.c',
@@ -10,6 +11,7 @@ daemon_sources += files(
   'pools.c',
   'recover.c',
   'reuse.c',
+  'shapes.c',
   'slabs.c',
   'supplier.c',
   'sweep.c',

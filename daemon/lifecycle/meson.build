@@ -1,5 +1,6 @@
 daemon_sources += files(
   'arenas.c',
+  'configured_pools.c',
   'handover.c',
   'heritage.c',
   'instance.c',

@@ -34,7 +34,7 @@ static void copy(struct cache *old, struct entry *entry, void *context)
     struct item_copy item;
 
     if (!entry_is_live(old, entry) || !item_copy_of_entry(old, entry, &item) ||
-        kind_of(item.description.kind) == ITEM_LEASE)
+        !item_outlives_arena(old, &item))
         return;
     if (import_now(migration->cache, &item) == 0)
         migration->copied++;

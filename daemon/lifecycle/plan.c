@@ -2,8 +2,7 @@
 
 #include <errno.h>
 
-#include "daemon/dram/pools.h"
-
+#include "daemon/config/pool_settings.h"
 #include "daemon/system/log.h"
 #include "proto/units.h"
 
@@ -31,15 +30,13 @@ static int plan_pools(const struct options *options, struct plan *plan)
     char wanted[PROTO_SIZE_TEXT];
     char available[PROTO_SIZE_TEXT];
 
-    plan->pools[0] = (struct pool_definition){DEFAULT_POOL_NAME, .policy = (uint32_t)options->policy};
     plan->pool_count = 1 + options->pool_count;
-    for (unsigned i = 0; i < options->pool_count; i++) {
-        const struct pool_options *pool = &options->pools[i];
+    for (unsigned i = 0; i < plan->pool_count; i++) {
+        struct pool_definition *pool = &plan->pools[i];
 
-        plan->pools[i + 1] = (struct pool_definition){
-            .size = pool->size, .policy = (uint32_t)pool->policy, .dram_only = !pool->flash};
-        memcpy(plan->pools[i + 1].name, pool->name, sizeof(pool->name));
-        slabs += ((pool->size - 1) >> geometry->slab_shift) + 1;
+        *pool = i == 0 ? options->default_pool : options->pools[i - 1];
+        pool->configured = pool_settings_digest(pool);
+        slabs += i == 0 ? 0 : ((pool->size - 1) >> geometry->slab_shift) + 1;
     }
     if (plan->pool_count > geometry->pool_count)
         log_error("a cache of this size has at most %u pools, one for each 4 MiB", geometry->pool_count);

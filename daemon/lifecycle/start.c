@@ -8,6 +8,7 @@
 #include "daemon/dram/supplier.h"
 #include "daemon/flash/flash.h"
 #include "daemon/lifecycle/arenas.h"
+#include "daemon/lifecycle/configured_pools.h"
 #include "daemon/lifecycle/heritage.h"
 #include "daemon/lifecycle/migrate.h"
 #include "daemon/lifecycle/snapshot.h"
@@ -89,55 +90,10 @@ static const char *revive(struct cache *cache, struct start *start)
     return pools_are_published(cache) ? NULL : "the arena's header is damaged";
 }
 
-static bool fits_plan(const struct cache *cache, const struct plan *plan)
+static bool fits_plan(struct cache *cache, const struct plan *plan)
 {
     return memcmp(&cache->arena.geometry, &plan->geometry, sizeof(plan->geometry)) == 0 &&
-           cache->ledger.header->identity.max_clients == plan->max_clients;
-}
-
-static void log_pool_problem(const char *name, const char *reason)
-{
-    log_warning("pool %s: %s", name, reason);
-}
-
-static void apply_pools(struct cache *cache, const struct plan *plan, bool shrinking)
-{
-    char reason[POOL_REASON_SIZE];
-
-    for (unsigned i = 0; i < plan->pool_count; i++) {
-        const struct pool_definition *wanted = &plan->pools[i];
-        struct pool *pool = pool_by_name(cache, wanted->name);
-
-        if (shrinking != (pool && wanted->size <= pool->definition.size))
-            continue;
-        if ((pool ? pool_redefine(cache, pool, wanted, reason)
-                  : pool_add(cache, wanted, ANY_POOL_ID, reason)) < 0)
-            log_pool_problem(wanted->name, reason);
-    }
-}
-
-/* Pools that shrink go first, to leave room for the others. */
-static void apply_configured_pools(struct cache *cache, const struct plan *plan)
-{
-    apply_pools(cache, plan, true);
-    apply_pools(cache, plan, false);
-}
-
-/* Pools keep their ids, which clients and flash records hold. */
-static void inherit_pools(struct cache *cache, const struct start *start)
-{
-    const struct plan *plan = start->plan;
-    char reason[POOL_REASON_SIZE];
-
-    pool_add(cache, &plan->pools[0], 0, reason);
-    for (int id = 1; id < MAX_POOLS; id++) {
-        const struct pool_definition *pool = &start->heritage.pools[id];
-
-        for (unsigned i = 1; i < plan->pool_count; i++)
-            pool = strcmp(pool->name, plan->pools[i].name) == 0 ? &plan->pools[i] : pool;
-        if (pool->name[0] != '\0' && pool_add(cache, pool, id, reason) < 0)
-            log_pool_problem(pool->name, reason);
-    }
+           cache->ledger.header->identity.max_clients == plan->max_clients && configured_pools_keep_shape(cache, plan);
 }
 
 static int make_arena(struct cache *cache, const struct start *start)
@@ -155,8 +111,8 @@ static int make_arena(struct cache *cache, const struct start *start)
     bus_errors_watch(cache->arena.base, cache->arena.geometry.size);
     cache->ledger.header->run = start->heritage.run;
     atomic_store(&cache->arena.header->next_version, start->heritage.next_version);
-    inherit_pools(cache, start);
-    apply_configured_pools(cache, start->plan);
+    configured_pools_inherit(cache, start->plan, start->heritage.pools);
+    configured_pools_apply(cache, start->plan);
     return 0;
 }
 
@@ -197,7 +153,7 @@ static int resume(struct cache *cache, struct start *start)
     if (error < 0)
         return error;
     tie_flash_to_arena(cache);
-    apply_configured_pools(cache, start->plan);
+    configured_pools_apply(cache, start->plan);
     log_info("DRAM is warm: %s with %" PRIu64 " items and %u clients",
              start->was_clean ? "resumed" : "recovered from a crash", pools_item_count(cache),
              cache->registry.count);

@@ -7,6 +7,8 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "daemon/config/pool_settings.h"
+
 #define STATE_MAGIC UINT64_C(0x6574617473646368) /* "hcdstate" */
 
 /* One description of the format serves for reading and for writing. Every number is 8 bytes, little-endian.
@@ -37,12 +39,28 @@ static uint64_t code_number(struct coder *coder, uint64_t value)
 
 #define CODE(coder, field) ((field) = (__typeof__(field))code_number((coder), (uint64_t)(field)))
 
+/* The settings are text, so that a release can add one without a new version of the file. */
 static void code_pool(struct coder *coder, struct pool_definition *pool)
 {
+    char settings[POOL_SETTINGS_SIZE] = "";
+    char problem[OPTION_PROBLEM_SIZE];
+
     code_bytes(coder, pool->name, sizeof(pool->name));
-    CODE(coder, pool->size);
-    CODE(coder, pool->policy);
-    CODE(coder, pool->dram_only);
+    if (pool->name[0] == '\0')
+        return;
+    if (coder->writing)
+        pool_settings_format(pool, settings);
+    else
+        option_set_defaults(pool_option_table, pool);
+    CODE(coder, pool->stage);
+    CODE(coder, pool->configured);
+
+    uint64_t size = code_number(coder, strlen(settings));
+
+    coder->overrun |= size >= sizeof(settings);
+    code_bytes(coder, settings, size);
+    if (!coder->writing && pool_settings_parse(pool, settings, problem) < 0)
+        coder->overrun = true;
 }
 
 static void code_state(struct coder *coder, struct saved_state *state)

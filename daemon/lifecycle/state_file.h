@@ -5,7 +5,7 @@
 #include "daemon/ledger.h"
 
 #define STATE_FILE_VERSION 1
-#define STATE_FILE_MAX_SIZE 65536
+#define STATE_FILE_MAX_SIZE (72 << 10)
 
 struct saved_state {
     uint64_t arena_id;

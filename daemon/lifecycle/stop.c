@@ -36,9 +36,9 @@ int lifecycle_record(struct cache *cache, const struct instance *instance, uint6
         .next_version = atomic_load(&cache->arena.header->next_version),
     };
 
-    for (unsigned id = 0; id < MAX_POOLS; id++) {
-        if (pool_by_id(cache, id))
-            state.pools[id] = pool_by_id(cache, id)->definition;
+    for (unsigned id = 0; id < cache->arena.geometry.pool_count; id++) {
+        if (cache->ledger.pools[id].class_count > 0)
+            state.pools[id] = cache->ledger.pools[id].definition;
     }
     cache->arena.header->run = ledger->run = run;
     crash_point("run-raised");

@@ -7,6 +7,7 @@ daemon_sources += files(
   'dump.c',
   'keys.c',
   'listener.c',
+  'pool_status.c',
   'pools.c',
   'requests.c',
   'server.c',

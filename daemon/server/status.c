@@ -166,34 +166,6 @@ void handle_stats(const struct request *request)
     reply_send(request->connection);
 }
 
-void handle_pools(const struct request *request)
-{
-    struct cache *cache = request->cache;
-
-    cache_catch_up(cache);
-
-    struct proto_builder *reply = request_reply(request);
-
-    proto_begin_array(reply, "pools");
-    for (uint32_t id = 0; id < MAX_POOLS; id++) {
-        const struct pool *pool = pool_by_id(cache, id);
-
-        if (!pool)
-            continue;
-        proto_begin_map(reply, NULL);
-        proto_put_uint(reply, "id", id);
-        proto_put_string(reply, "name", pool->definition.name);
-        proto_put_string(reply, "policy", policy_name(pool->definition.policy));
-        proto_put_uint(reply, "size", (uint64_t)pool->slab_limit << cache->arena.geometry.slab_shift);
-        proto_put_uint(reply, "used", pool_bytes_used(cache, pool));
-        proto_put_uint(reply, "items", pool->items);
-        proto_put_uint(reply, "evictions", pool->evictions);
-        proto_end(reply);
-    }
-    proto_end(reply);
-    reply_send(request->connection);
-}
-
 /* The pin that follows `after` (NULL: the first) in order of age. */
 static const struct pin_age *next_oldest(const struct client *client, const struct pin_age *after)
 {

@@ -28,7 +28,7 @@ static void require_in_range(const struct option_row *table, const void *values)
 
         if (row->kind != OPTION_SIZE && row->kind != OPTION_COUNT && row->kind != OPTION_DURATION)
             continue;
-        memcpy(&number, (const char *)values + row->offset, sizeof(number));
+        number = option_number(row, values);
         require((number == 0 && !row->standard) || (number >= row->least && number <= row->most));
     }
 }

@@ -34,7 +34,7 @@ static void require_usable(const struct dump_record *record)
 {
     if (record->kind == DUMP_POOL)
         require(record->pool.id < DUMP_MAX_POOLS && strlen(record->pool.name) < DUMP_NAME_SIZE &&
-                strlen(record->pool.policy) < DUMP_NAME_SIZE);
+                strlen(record->pool.settings) < DUMP_SETTINGS_SIZE);
     if (record->kind == DUMP_ITEM)
         require(record->item.pool < DUMP_MAX_POOLS && record->item.key_size > 0);
 }
@@ -89,7 +89,7 @@ void write_seeds(void)
     struct dump_writer writer = {0};
 
     dump_write(&writer, &(struct dump_record){DUMP_HEADER, .header = {1, 2, 3, 4}});
-    dump_write(&writer, &(struct dump_record){DUMP_POOL, .pool = {1, 4096, "a", "lru"}});
+    dump_write(&writer, &(struct dump_record){DUMP_POOL, .pool = {1, 4096, "a", "policy=lru\n"}});
     dump_write(&writer,
                &(struct dump_record){DUMP_ITEM, .item = {"key", "value", 3, 5, .ttl_ms = 9, .pool = 1}});
     dump_write(&writer, &(struct dump_record){.kind = DUMP_END});

@@ -21,7 +21,9 @@ fuzz_targets = {
   'flash': [navy_sources, navy_dependencies],
   'memcached': [memcached_parser_sources, []],
   'message': [files('../../proto/builder.c', '../../proto/message.c'), msgpack],
-  'state_file': [files('../../daemon/lifecycle/state_file.c'), []],
+  'state_file': [
+    [files('../../daemon/lifecycle/state_file.c', '../../proto/address.c'), config_sources, policy_sources, units_source],
+    [config_dep, libm]],
   'stream': [files('../../proto/builder.c', '../../proto/message.c', '../../proto/stream.c'), msgpack],
   'trace': [
     [units_source, bench / 'utf16.c', bench / 'trace/input.c', bench / 'trace/lines.c', bench / 'trace/trace.c'],

@@ -19,7 +19,7 @@
 #define SAMPLE_ITEMS 2
 
 static const struct dump_record header = {DUMP_HEADER, .header = {1000, 1 << 20, 3, 4}};
-static const struct dump_record pool = {DUMP_POOL, .pool = {5, 4096, "images", "fifo"}};
+static const struct dump_record pool = {DUMP_POOL, .pool = {5, 4096, "images", "policy=fifo\n"}};
 static const struct dump_record item = {DUMP_ITEM, .item = {"k\0y", "value", 3, 5, 60000, 77, 5}};
 static const struct dump_record empty_item = {DUMP_ITEM, .item = {"e", NULL, 1, 0}};
 static const struct dump_record end = {.kind = DUMP_END};

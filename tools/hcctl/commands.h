@@ -11,10 +11,15 @@ command_function command_get, command_set, command_del;
 /* keys.c, watch.c */
 command_function command_keys, command_flush, command_watch;
 /* reports.c */
-command_function command_stats, command_pools, command_clients, command_check;
+command_function command_stats, command_pools, command_classes, command_clients, command_check;
 /* dump.c, restore.c */
 command_function command_dump, command_restore;
 /* manage.c */
-command_function command_ping, command_pool_add, command_upgrade, command_stop;
+command_function command_ping, command_upgrade, command_stop;
+/* pools.c */
+command_function command_pool_add, command_pool_set, command_pool_resize, command_pool_move, command_pool_delete;
+
+/* Puts NAME=VALUE in the map that is open. False if it has no '='. */
+bool pool_put_setting(struct proto_builder *request, const char *setting);
 
 #endif

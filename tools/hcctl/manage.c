@@ -23,26 +23,6 @@ enum status command_ping(struct session *session)
     return status;
 }
 
-enum status command_pool_add(struct session *session)
-{
-    struct proto_builder *request;
-    struct proto_message reply;
-    uint64_t size;
-
-    if (proto_parse_size(session->words[1], &size) < 0)
-        return complain(STATUS_USAGE, "\"%s\" is not " PROTO_SIZE_HINT, session->words[1]);
-
-    enum status status = session_begin(session, "pool-add", &request);
-
-    if (status != STATUS_OK)
-        return status;
-    proto_put_string(request, "name", session->words[0]);
-    proto_put_uint(request, "size", size);
-    if (session->options[OPTION_POLICY])
-        proto_put_string(request, "policy", session->options[OPTION_POLICY]);
-    return session_finish(session, &reply);
-}
-
 enum status command_upgrade(struct session *session)
 {
     struct proto_message reply;

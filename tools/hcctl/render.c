@@ -161,6 +161,13 @@ void render_list(const msgpack_object *map)
     list_at(map, 0);
 }
 
+void render_pairs(const msgpack_object *map)
+{
+    for (uint32_t i = 0; map->type == MSGPACK_OBJECT_MAP && i < map->via.map.size; i++)
+        printf(" %s=%s", render_value(&map->via.map.ptr[i].key, "").text, render_value(&map->via.map.ptr[i].val, "").text);
+    putchar('\n');
+}
+
 /* `row` NULL: the headings. */
 static void print_row(const msgpack_object *row, const struct column *columns, const int *widths)
 {

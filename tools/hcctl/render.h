@@ -20,6 +20,9 @@ enum status render_json_reply(const struct proto_message *reply);
 /* A map, one field a line, with nested maps under headings. */
 void render_list(const msgpack_object *map);
 
+/* A map, as " NAME=VALUE" for each field, and the end of the line. */
+void render_pairs(const msgpack_object *map);
+
 struct column {
     const char *heading;
     const char *field;

@@ -1,5 +1,6 @@
 /* The commands that report on the cache. */
 #include <stdio.h>
+#include <string.h>
 
 #include "tools/hcctl/commands.h"
 #include "tools/hcctl/render.h"
@@ -38,7 +39,10 @@ static void show_pools(const msgpack_object *pools)
         {"SIZE", "size", false},
         {"USED", "used", false},
         {"ITEMS", "items", false},
+        {"HITS", "hits", false},
         {"EVICTIONS", "evictions", false},
+        {"FAILURES", "failures", false},
+        {"STATE", "state", true},
         {0},
     };
 
@@ -48,6 +52,48 @@ static void show_pools(const msgpack_object *pools)
 enum status command_pools(struct session *session)
 {
     return report(session, "pools", show_pools);
+}
+
+static void show_classes(const msgpack_object *pool)
+{
+    static const struct column columns[] = {
+        {"CHUNK", "chunk_size", false},
+        {"SLABS", "slabs", false},
+        {"ITEMS", "items", false},
+        {"USED", "used", false},
+        {"FRAGMENTATION", "fragmentation_bytes", false},
+        {"HITS", "hits", false},
+        {"EVICTIONS", "evictions", false},
+        {"EVICTION AGE", "eviction_age_seconds", false},
+        {"FAILURES", "failures", false},
+        {0},
+    };
+    const msgpack_object *settings = proto_field(&(struct proto_message){*pool}, "settings");
+    const msgpack_object *classes = proto_field(&(struct proto_message){*pool}, "classes");
+
+    printf("Pool %s:", render_field(pool, "name").text);
+    if (settings)
+        render_pairs(settings);
+    if (classes)
+        render_table(classes, columns);
+}
+
+enum status command_classes(struct session *session)
+{
+    const char *wanted = session->options[OPTION_POOL];
+    struct proto_message reply;
+    enum status status = session_ask(session, "pools", &reply);
+    const msgpack_object *pools = status == STATUS_OK ? proto_field(&reply, "pools") : NULL;
+    unsigned shown = 0;
+
+    for (uint32_t i = 0; pools && pools->type == MSGPACK_OBJECT_ARRAY && i < pools->via.array.size; i++) {
+        if (wanted && strcmp(wanted, render_field(&pools->via.array.ptr[i], "name").text) != 0)
+            continue;
+        if (shown++ > 0)
+            putchar('\n');
+        show_classes(&pools->via.array.ptr[i]);
+    }
+    return status == STATUS_OK && wanted && shown == 0 ? complain(STATUS_FAILED, "there is no pool \"%s\"", wanted) : status;
 }
 
 static void show_clients(const msgpack_object *clients)

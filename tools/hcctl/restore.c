@@ -5,6 +5,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "client/hcclient/compact.h"
 #include "client/private.h"
 #include "proto/dump.h"
 #include "tools/hcctl/commands.h"
@@ -35,6 +36,16 @@ static enum status measure_cache(struct restore *restore)
     return status;
 }
 
+static void put_settings(struct proto_builder *request, struct dump_pool pool)
+{
+    char *rest = pool.settings;
+
+    proto_begin_map(request, "settings");
+    for (const char *line; (line = strsep(&rest, "\n"));)
+        pool_put_setting(request, line);
+    proto_end(request);
+}
+
 /* In a smaller cache each pool keeps its share. */
 static enum status add_pool(struct restore *restore, const struct dump_pool *pool)
 {
@@ -49,7 +60,7 @@ static enum status add_pool(struct restore *restore, const struct dump_pool *poo
         size = (uint64_t)((unsigned __int128)size * restore->memory / restore->header.memory) + 1;
     proto_put_string(request, "name", pool->name);
     proto_put_uint(request, "size", size);
-    proto_put_string(request, "policy", pool->policy);
+    put_settings(request, *pool);
     return session_finish(restore->session, &reply);
 }
 
@@ -62,6 +73,9 @@ static enum status restore_pool(struct restore *restore, const struct dump_pool 
 
     int id = hc_pool_id(client, pool->name);
 
+    /* A dump has no entries of compact pools, and such a pool takes nothing else. */
+    if (id >= 0 && hc_compact_capacity(client, id) >= 0)
+        id = HC_DEFAULT_POOL;
     if (id == -ENOENT)
         complain(STATUS_OK, "the items of pool %s go to the default pool", pool->name);
     else if (id < 0)

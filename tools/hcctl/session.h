@@ -35,7 +35,7 @@ enum option {
     OPTION_COUNT,
 };
 
-#define MAX_WORDS 8
+#define MAX_WORDS 24
 
 struct session {
     const char *options[OPTION_COUNT]; /* NULL if absent; "" for a switch */

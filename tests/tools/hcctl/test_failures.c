@@ -77,7 +77,7 @@ static void a_refusal_says_why_and_changes_nothing(void **state)
     assert_complains(*state, 4, "hcctl pool add a 1M", "already");
     assert_complains(*state, 4, "hcctl pool add b 1T", "pool");
     assert_complains(*state, 2, "hcctl pool add 'b c' 1M", "name");
-    assert_complains(*state, 2, "hcctl pool add b 1M --policy best", "no such policy");
+    assert_complains(*state, 2, "hcctl pool add b 1M --policy best", "policy: \"best\" is not one of");
     assert_prints(*state, "hcctl get k", "kept");
     testbed_assert_sound(*state);
 }

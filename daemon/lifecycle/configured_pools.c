@@ -1,0 +1,79 @@
+#include "daemon/lifecycle/configured_pools.h"
+
+#include "daemon/dram/pools.h"
+#include "daemon/system/log.h"
+
+/* NULL if the configuration says nothing of it. */
+static const struct pool_definition *section_of(const struct plan *plan, const struct pool_definition *pool)
+{
+    for (unsigned i = 0; i < plan->pool_count && pool->stage == POOL_IN_USE; i++) {
+        if (strncmp(pool->name, plan->pools[i].name, POOL_NAME_SIZE) == 0)
+            return &plan->pools[i];
+    }
+    return NULL;
+}
+
+bool configured_pools_keep_shape(struct cache *cache, const struct plan *plan)
+{
+    for (unsigned id = 0; id < MAX_POOLS; id++) {
+        const struct pool *pool = pool_by_id(cache, id);
+        const struct pool_definition *section = pool ? section_of(plan, &pool->definition) : NULL;
+
+        if (section && !pool_shapes_match(section, &pool->definition))
+            return false;
+    }
+    return true;
+}
+
+/* A size that hcctl gave may not fit a smaller cache, where the configured one does. */
+static void inherit(struct cache *cache, const struct pool_definition *pool, const struct pool_definition *section, int id)
+{
+    char reason[POOL_REASON_SIZE];
+
+    if ((!section || section->configured == pool->configured) && pool_add(cache, pool, id, reason) >= 0)
+        return;
+    if (!section || pool_add(cache, section, id, reason) < 0)
+        log_warning("pool %s: %s", pool->name, reason);
+}
+
+/* Pools keep their ids, which clients and flash records hold. The configured ones have the first claim. */
+void configured_pools_inherit(struct cache *cache, const struct plan *plan, const struct pool_definition *inherited)
+{
+    inherit(cache, section_of(plan, inherited) == plan->pools ? inherited : plan->pools, plan->pools, 0);
+    for (int id = 1; id < MAX_POOLS; id++) {
+        if (section_of(plan, &inherited[id]))
+            inherit(cache, &inherited[id], section_of(plan, &inherited[id]), id);
+    }
+    for (int id = 1; id < MAX_POOLS; id++) {
+        if (inherited[id].name[0] != '\0' && !section_of(plan, &inherited[id]))
+            inherit(cache, &inherited[id], NULL, id);
+    }
+}
+
+static void apply_sections(struct cache *cache, const struct plan *plan, bool shrinking)
+{
+    char reason[POOL_REASON_SIZE];
+
+    for (const struct pool_definition *section = plan->pools; section < plan->pools + plan->pool_count; section++) {
+        struct pool *pool = pool_by_name(cache, section->name);
+
+        if ((pool && pool->definition.configured == section->configured) ||
+            shrinking != (pool && section->size <= pool->definition.size))
+            continue;
+        if ((pool ? pool_redefine(cache, pool, section, reason) : pool_add(cache, section, ANY_POOL_ID, reason)) < 0)
+            log_warning("pool %s: %s", section->name, reason);
+    }
+}
+
+/* Pools that shrink go first, to leave room for the others. */
+void configured_pools_apply(struct cache *cache, const struct plan *plan)
+{
+    for (unsigned id = 0; id < MAX_POOLS; id++) {
+        struct pool *pool = pool_by_id(cache, id);
+
+        if (pool && !section_of(plan, &pool->definition))
+            pool->definition.configured = 0;
+    }
+    apply_sections(cache, plan, true);
+    apply_sections(cache, plan, false);
+}

@@ -1,0 +1,18 @@
+/*
+ * Combining the configuration's pools with what earlier runs, and hcctl, made of them. The later word holds: a
+ * pool stays as it is until the configuration says something new of it, and then takes all its settings from there.
+ */
+#ifndef DAEMON_LIFECYCLE_CONFIGURED_POOLS_H
+#define DAEMON_LIFECYCLE_CONFIGURED_POOLS_H
+
+#include "daemon/cache.h"
+#include "daemon/lifecycle/plan.h"
+
+/* False if a pool is to cut its slabs otherwise, which takes a new arena. */
+bool configured_pools_keep_shape(struct cache *cache, const struct plan *plan);
+
+/* For a new arena. `inherited` is by id (MAX_POOLS). These two log what they cannot do. */
+void configured_pools_inherit(struct cache *cache, const struct plan *plan, const struct pool_definition *inherited);
+void configured_pools_apply(struct cache *cache, const struct plan *plan);
+
+#endif
