@@ -133,9 +133,9 @@ static void a_broken_binary_leaves_the_old_daemon_serving(void **state)
 static void a_binary_of_another_layout_is_refused(void **state)
 {
     static const char *const cases[][2] = {
-        {"999 $3 $4 $5 $6", "hand-over version 999"},
-        {"$2 999 $4 $5 $6", "layout version 999"},
-        {"$2 $3 $4 $5 999", "daemon segment version 999"},
+        {"999 $3 $4 $5", "hand-over version 999"},
+        {"$2 999 $4 $5", "layout version 999"},
+        {"$2 $3 $4 999", "daemon segment version 999"},
     };
     struct scene *scene = *state;
 

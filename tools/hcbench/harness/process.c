@@ -10,6 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -151,10 +152,11 @@ int process_complain(const struct process *process, const char *name, const char
 
 bool process_find_program(const char *name, char path[PATH_MAX])
 {
+    struct stat status;
     for (const char *folder = getenv("PATH"); folder && *folder; folder += strspn(folder, ":")) {
         int size = (int)strcspn(folder, ":");
         if (size > 0 && snprintf(path, PATH_MAX, "%.*s/%s", size, folder, name) < PATH_MAX &&
-            access(path, X_OK) == 0)
+            access(path, X_OK) == 0 && stat(path, &status) == 0 && S_ISREG(status.st_mode))
             return true;
         folder += size;
     }
