@@ -15,19 +15,39 @@
 #define LEAST_LOOKUPS 1000 /* a shorter trace is a sample of its format, and measures nothing */
 #define NAME_SIZE 64
 
-enum { HCD, MEMCACHED, STORE_COUNT };
-enum { MISSES, DENSITY, SHIFT, PART_COUNT };
-enum { MEAN_MISSES, WORST_MISSES, ITEMS_HELD, SHIFT_FAILURES, SHIFT_TIME, FIGURE_COUNT };
+enum {
+    HCD,
+    MEMCACHED,
+    STORE_COUNT
+};
+enum {
+    MISSES,
+    DENSITY,
+    SHIFT,
+    PART_COUNT
+};
+enum {
+    MEAN_MISSES,
+    WORST_MISSES,
+    ITEMS_HELD,
+    SHIFT_FAILURES,
+    SHIFT_TIME,
+    FIGURE_COUNT
+};
 
 static const struct store *const stores[STORE_COUNT] = {&hcd_store, &memcached_store};
 static const char *const part_names[PART_COUNT] = {"misses", "density", "shift"};
 
 static const struct figure blank_figures[FIGURE_COUNT] = {
     {"misses", "hcd / memcached, geometric mean", FIGURE_RATIO, FIGURE_AT_MOST, 0.90, 0, "not measured"},
-    {"worst_misses", "hcd / memcached, the worst case", FIGURE_RATIO, FIGURE_AT_MOST, 1.01, 0, "not measured"},
-    {"density", "items of 16 + 100 B in 256 MiB, hcd / memcached", FIGURE_RATIO, FIGURE_AT_LEAST, 1.15, 0, "not measured"},
-    {"shift_failures", "failed writes after a shift to 100 KB values", FIGURE_PERCENT, FIGURE_AT_MOST, 0, 0, "not measured"},
-    {"shift_time", "from that shift to 95% hits", FIGURE_SECONDS, FIGURE_AT_MOST, SHIFT_SECONDS, 0, "not measured"},
+    {"worst_misses", "hcd / memcached, the worst case", FIGURE_RATIO, FIGURE_AT_MOST, 1.01, 0,
+     "not measured"},
+    {"density", "items of 16 + 100 B in 256 MiB, hcd / memcached", FIGURE_RATIO, FIGURE_AT_LEAST, 1.15, 0,
+     "not measured"},
+    {"shift_failures", "failed writes after a shift to 100 KB values", FIGURE_PERCENT, FIGURE_AT_MOST, 0, 0,
+     "not measured"},
+    {"shift_time", "from that shift to 95% hits", FIGURE_SECONDS, FIGURE_AT_MOST, SHIFT_SECONDS, 0,
+     "not measured"},
 };
 
 struct bench {
@@ -50,8 +70,10 @@ struct bench {
 #define FIELD(name) offsetof(struct bench, name)
 
 static const struct option_spec specs[] = {
-    {"--memory", "SIZE", "count misses in this much; may be repeated (default: 64M and 256M)", FIELD(memory_texts), OPTION_LIST, 0, 0},
-    {"--operations", "N", "the most requests in a case (default: 12,000 for each MiB)", FIELD(limit), OPTION_COUNT, LEAST_LOOKUPS, RECORDING_MAX_REQUESTS},
+    {"--memory", "SIZE", "count misses in this much; may be repeated (default: 64M and 256M)",
+     FIELD(memory_texts), OPTION_LIST, 0, 0},
+    {"--operations", "N", "the most requests in a case (default: 12,000 for each MiB)", FIELD(limit),
+     OPTION_COUNT, LEAST_LOOKUPS, RECORDING_MAX_REQUESTS},
     {"--only", "PART", "misses, density or shift; may be repeated", FIELD(only), OPTION_LIST, 0, 0},
     {0},
 };
@@ -76,7 +98,7 @@ static void print_case(const struct bench *bench, const char *name, uint64_t mem
     if (json_array_size(bench->cases) == 1)
         printf("%-32s%10s%12s%11s%11s%8s\n", "Misses", "memory", "lookups", "hcd", "memcached", "ratio");
     printf("%-32s%10s%12s", name, show_size(memory).text, show_count(lookups).text);
-    for (size_t i = 0; i < bench->store_count; i++)
+    for (size_t i = 0; i < bench->store_count && i < STORE_COUNT; i++)
         printf("%10.2f%%", 100.0 * (double)outcomes[i].misses / (double)lookups);
     if (bench->store_count > MEMCACHED && outcomes[MEMCACHED].misses > 0)
         printf("%8.3f", (double)outcomes[HCD].misses / (double)outcomes[MEMCACHED].misses);
@@ -87,8 +109,9 @@ static void print_case(const struct bench *bench, const char *name, uint64_t mem
 static void note_case(struct bench *bench, const char *name, uint64_t memory, uint64_t lookups,
                       const struct store_counts *outcomes)
 {
-    json_t *row = json_pack("{ss sI sI}", "name", name, "memory", (json_int_t)memory, "lookups", (json_int_t)lookups);
-    for (size_t i = 0; i < bench->store_count; i++)
+    json_t *row =
+        json_pack("{ss sI sI}", "name", name, "memory", (json_int_t)memory, "lookups", (json_int_t)lookups);
+    for (size_t i = 0; i < bench->store_count && i < STORE_COUNT; i++)
         json_object_set_new(row, stores[i]->name,
                             json_pack("{sI sI}", "misses", (json_int_t)outcomes[i].misses, "failed_writes",
                                       (json_int_t)outcomes[i].failed_writes));
@@ -111,7 +134,8 @@ static int measure_case(struct bench *bench, const char *path, uint64_t memory)
     struct daemon_options options = with_memory(bench, memory);
     struct store_counts outcomes[STORE_COUNT] = {0};
     struct recording recording = {0};
-    int error = source_record(path, memory, bench->limit ? bench->limit : memory / MEBIBYTE * REQUESTS_PER_MEBIBYTE, &recording);
+    int error = source_record(
+        path, memory, bench->limit ? bench->limit : memory / MEBIBYTE * REQUESTS_PER_MEBIBYTE, &recording);
     bool is_sample = recording.gets < LEAST_LOOKUPS;
     if (!error && is_sample)
         complain(0, "skipping %s, which has fewer than %d lookups", name.text, LEAST_LOOKUPS);
@@ -129,7 +153,8 @@ static int measure_misses(struct bench *bench)
 {
     int error = 0;
     for (size_t i = 0; i < bench->sources.count * bench->memory_count && !error; i++)
-        error = measure_case(bench, bench->sources.paths[i / bench->memory_count], bench->memories[i % bench->memory_count]);
+        error = measure_case(bench, bench->sources.paths[i / bench->memory_count],
+                             bench->memories[i % bench->memory_count]);
     return error;
 }
 
@@ -139,7 +164,7 @@ static int measure_density(struct bench *bench)
     uint64_t items[STORE_COUNT] = {0};
     json_t *held = json_object();
     json_object_set_new(bench->report, "items_held", held);
-    for (size_t i = 0; i < bench->store_count; i++) {
+    for (size_t i = 0; i < bench->store_count && i < STORE_COUNT; i++) {
         progress_show("filling %s", stores[i]->name);
         int error = trial_density(stores[i], &options, &items[i]);
         if (error)
@@ -147,7 +172,8 @@ static int measure_density(struct bench *bench)
         progress_clear();
         json_object_set_new(held, stores[i]->name, json_integer((json_int_t)items[i]));
         if (!bench->json)
-            printf("%s%-10s holds %s items in %s\n", i ? "" : "\n", stores[i]->name, show_count(items[i]).text, show_size(DENSITY_MEMORY).text);
+            printf("%s%-10s holds %s items in %s\n", i ? "" : "\n", stores[i]->name,
+                   show_count(items[i]).text, show_size(DENSITY_MEMORY).text);
     }
     if (items[MEMCACHED] > 0)
         set_figure(bench, ITEMS_HELD, (double)items[HCD] / (double)items[MEMCACHED]);
@@ -158,11 +184,13 @@ static void note_shift(struct bench *bench, json_t *shifts, size_t store, const 
 {
     progress_clear();
     json_object_set_new(shifts, stores[store]->name,
-                        json_pack("{sf sf sI sI}", "seconds", shift->seconds, "hit_percent", shift->hit_percent,
-                                  "writes", (json_int_t)shift->writes, "failed_writes", (json_int_t)shift->failed_writes));
+                        json_pack("{sf sf sI sI}", "seconds", shift->seconds, "hit_percent",
+                                  shift->hit_percent, "writes", (json_int_t)shift->writes, "failed_writes",
+                                  (json_int_t)shift->failed_writes));
     if (!bench->json)
-        printf("%s%-10s hits %.1f%% %.2f s after the shift; %s of %s writes failed\n", store ? "" : "\n", stores[store]->name,
-               shift->hit_percent, shift->seconds, show_count(shift->failed_writes).text, show_count(shift->writes).text);
+        printf("%s%-10s hits %.1f%% %.2f s after the shift; %s of %s writes failed\n", store ? "" : "\n",
+               stores[store]->name, shift->hit_percent, shift->seconds, show_count(shift->failed_writes).text,
+               show_count(shift->writes).text);
     if (store != HCD)
         return;
     set_figure(bench, SHIFT_FAILURES, 100.0 * (double)shift->failed_writes / (double)shift->writes);
@@ -174,7 +202,7 @@ static int measure_shift(struct bench *bench)
     struct daemon_options options = with_memory(bench, SHIFT_MEMORY);
     json_t *shifts = json_object();
     json_object_set_new(bench->report, "shift", shifts);
-    for (size_t i = 0; i < bench->store_count; i++) {
+    for (size_t i = 0; i < bench->store_count && i < STORE_COUNT; i++) {
         struct shift shift;
         progress_show("shifting sizes in %s", stores[i]->name);
         int error = trial_shift(stores[i], &options, &shift);
@@ -201,7 +229,8 @@ static void parse_parts(struct bench *bench)
 
 static void parse_memories(struct bench *bench)
 {
-    static const struct option_spec size = {.name = "--memory", .type = OPTION_SIZE, .least = 4 << 20, .most = 0x1p38};
+    static const struct option_spec size = {
+        .name = "--memory", .type = OPTION_SIZE, .least = 4 << 20, .most = 0x1p38};
     if (bench->memory_texts.count == 0)
         bench->memory_texts = (struct text_list){2, {"64M", "256M"}};
     for (size_t i = 0; i < bench->memory_texts.count; i++)
@@ -213,9 +242,10 @@ static int parse(struct bench *bench, int argc, char **argv)
     struct option_group groups[] = {{"Measures", specs, bench, NULL}, DAEMON_PROGRAM_GROUP(&bench->daemon)};
     struct command_line line = {
         .usage = "memory [OPTION]... [PATH]...",
-        .description = "Measures hcd beside memcached in the same memory: misses, items held, and recovery from a\n"
-                       "shift in sizes. A PATH is a trace, a cachebench configuration (*.json), or a folder that is\n"
-                       "searched for *.txt, *.csv, *.bin, *.zst and config.json.",
+        .description =
+            "Measures hcd beside memcached in the same memory: misses, items held, and recovery from a\n"
+            "shift in sizes. A PATH is a trace, a cachebench configuration (*.json), or a folder that is\n"
+            "searched for *.txt, *.csv, *.bin, *.zst and config.json.",
         .groups = groups,
         .group_count = sizeof groups / sizeof *groups,
         .most_operands = argc,
