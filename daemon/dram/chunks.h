@@ -125,6 +125,13 @@ static inline uint32_t class_leaving(const struct size_class *class)
            class->counts[CHUNK_RETIRED];
 }
 
+/* Its item has been seen in the index, whatever a record from before a restart said of the chunk. */
+static inline void chunk_note_live(const struct chunk *chunk)
+{
+    chunk->node->published = 1;
+    chunk->node->reported = chunk->node->delayed = 0;
+}
+
 /* For a chunk that is in no state yet, or has left its last. A free chunk of a draining slab is parked. */
 static inline void chunk_enter(struct cache *cache, const struct chunk *chunk, enum chunk_state state)
 {
@@ -133,9 +140,8 @@ static inline void chunk_enter(struct cache *cache, const struct chunk *chunk, e
     chunk->node->state = state % 16;
     if (state == CHUNK_FREE || state == CHUNK_PARKED)
         chunk->node->published = chunk->node->reported = chunk->node->delayed = chunk->node->fresh = 0;
-    else if (state == CHUNK_LINKED ||
-             state == CHUNK_RETIRED) /* whoever retires a chunk accounts for its item */
-        chunk->node->reported = state == CHUNK_RETIRED;
+    else if (state == CHUNK_RETIRED) /* whoever retires a chunk accounts for its item */
+        chunk->node->reported = 1;
     chunk->class->counts[state]++;
     if (state >= CHUNK_LEASED) {
         list_push(&cache->nodes, state_list(cache, state), chunk->id);
@@ -144,8 +150,7 @@ static inline void chunk_enter(struct cache *cache, const struct chunk *chunk, e
     } else if (state == CHUNK_PARKED) {
         chunk->slab->parked++;
     } else if (state == CHUNK_LINKED) {
-        chunk->node->published = 1;
-        chunk->node->delayed = 0;
+        chunk_note_live(chunk);
         chunk->slab->linked++;
         pool_of(cache, chunk->class)->items++;
     }

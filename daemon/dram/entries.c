@@ -188,7 +188,7 @@ static void admit(struct cache *cache, const struct entry *entry)
 {
     if (unlikely(demote_at_once(cache, &entry->chunk)) && !(entry->view.word & SLOT_CLEAN)) {
         cache_count(cache, COUNTER_writes);
-        entry->chunk.node->published = 1;
+        chunk_note_live(&entry->chunk);
         chunk_leave(cache, &entry->chunk);
         chunk_condemn(cache, &entry->chunk, VICTIM_IS_NEW);
         cache->has_work = true;

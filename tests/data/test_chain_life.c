@@ -21,8 +21,7 @@ static void links_go_when_their_value_does(void **state)
     assert_int_equal(value_set(client, 1, 1, LARGE), 0);
     assert_int_equal(value_set(client, 1, 2, LARGE), 0);
     await_entries(place->bed, entries_of(client, LARGE));
-    assert_int_equal(hc_set_with(client, NUMBERED(1), zeros, LARGE, OPTIONS(.flags = HC_IF_ABSENT), NULL),
-                     -EEXIST);
+    assert_int_equal(hc_set_with(client, NUMBERED(1), zeros, LARGE, OPTIONS(.flags = HC_IF_ABSENT), NULL), -EEXIST);
     assert_int_equal(hc_pop_link(client, NUMBERED(1), NULL), 0);
     await_entries(place->bed, entries_of(client, LARGE) - 1);
     assert_int_equal(value_set(client, 1, 3, 10), 0);
@@ -35,12 +34,39 @@ static void links_go_when_their_value_does(void **state)
     await_entries(place->bed, 0);
 }
 
+static void chains_are_evicted_whole(void **state)
+{
+    const struct place *place = *state;
+
+    assert_int_equal(values_set(place->client, 0, 100, 1, LARGE), 0);
+
+    int hits = values_count(place->client, 0, 100, 1, LARGE);
+
+    assert_in_range(hits, 15, 27);
+    assert_int_equal(testbed_stat(place->bed, "broken_chains"), 0);
+    for (uint32_t number = 0; number < 100; number++)
+        assert_int_equal(value_remove(place->client, number), 0);
+    await_entries(place->bed, 0);
+}
+
+static void hot_chain_is_not_evicted(void **state)
+{
+    const struct place *place = *state;
+    size_t link = (size_t)hc_max_link_size(place->client, 0);
+
+    assert_int_equal(value_set(place->client, 0, 1, 8 * link), 0);
+    for (uint32_t number = 1; number < 1200; number++) {
+        assert_int_equal(value_set(place->client, number, 1, link), 0);
+        assert_int_equal(hc_get(place->client, NUMBERED(0), NULL, 0), 8 * link);
+    }
+    assert_true(testbed_stat(place->bed, "evictions") > 800);
+}
+
 static void evicted_chains_come_back_from_flash(void **state)
 {
     struct testbed *bed = *state;
 
-    testbed_configure(bed, "--memory", "8M", "--flash", bed->flash, "--flash-size", "128M", "--flash-wait",
-                      "60s");
+    testbed_configure(bed, "--memory", "8M", "--flash", bed->flash, "--flash-size", "128M", "--flash-wait", "60s");
     testbed_start(bed);
 
     hc_client *client = testbed_client(bed, 0);
@@ -120,8 +146,7 @@ static void hcctl_sets_and_gets_a_large_value(void **state)
     pid_t child = child_fork();
 
     if (child == 0) {
-        execl("/bin/sh", "sh", "-c",
-              "\"$HCCTL\" --socket \"$0\" get \"$1\" | \"$HCCTL\" --socket \"$0\" set copy",
+        execl("/bin/sh", "sh", "-c", "\"$HCCTL\" --socket \"$0\" get \"$1\" | \"$HCCTL\" --socket \"$0\" set copy",
               place->bed->socket, from.text, NULL);
         _exit(127);
     }
@@ -135,6 +160,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         PLACE_TEST(links_go_when_their_value_does, in_dram),
+        PLACE_TEST(chains_are_evicted_whole, in_dram),
+        PLACE_TEST(hot_chain_is_not_evicted, in_dram),
         TESTBED_TEST(evicted_chains_come_back_from_flash),
         PLACE_TEST(chains_survive_restart_crash_migration_and_snapshot, in_dram),
         PLACE_TEST(chains_tags_and_absent_records_are_dumped_and_restored, in_dram),

@@ -199,13 +199,27 @@ static void run_trial(void **state)
     scene_kill(scene);
 }
 
-static bool is_listed(const char *name, size_t length)
+static struct path wanted_plan;
+
+static int find_plan(const char *path, const struct stat *status, int kind, struct FTW *walk)
+{
+    struct bytes source = kind == FTW_F && status->st_size > 0 ? file_read(path) : (struct bytes){0};
+    bool found = source.data && strstr(source.data, wanted_plan.text);
+
+    (void)walk;
+    free(source.data);
+    return found;
+}
+
+/* In the table, or by a test that has to set its own scene. */
+static bool is_tried(const char *name, size_t length)
 {
     for (size_t i = 0; i < POINT_COUNT; i++) {
         if (strlen(points[i].name) == length && memcmp(points[i].name, name, length) == 0)
             return true;
     }
-    return false;
+    wanted_plan = path_of("HCD_TEST_CRASH=%.*s:", (int)length, name);
+    return nftw(path_in_source("tests").text, find_plan, 8, FTW_PHYS) == 1;
 }
 
 static int find_unlisted_point(const char *path, const struct stat *status, int kind, struct FTW *walk)
@@ -217,7 +231,7 @@ static int find_unlisted_point(const char *path, const struct stat *status, int 
     (void)walk;
     for (const char *name = source.data; name && (name = strstr(name, call));) {
         name += strlen(call);
-        if (!is_listed(name, strcspn(name, "\""))) {
+        if (!is_tried(name, strcspn(name, "\""))) {
             print_error("%s: add \"%.*s\" to the table\n", path, (int)strcspn(name, "\""), name);
             unlisted = 1;
         }

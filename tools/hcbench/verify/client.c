@@ -15,9 +15,9 @@
 #define HASTY_TIMEOUT_MS 10
 
 static const struct operation *const families[] = {
-    read_operations,    write_operations, handle_operations, election_operations, conditional_operations,
-    counter_operations, link_operations,  load_operations,   ttl_operations,      map_operations,
-    object_operations,  sweep_operations, event_operations,
+    read_operations,    write_operations,  handle_operations, election_operations, conditional_operations,
+    counter_operations, link_operations,   load_operations,   ttl_operations,      map_operations,
+    compact_operations, object_operations, sweep_operations,  event_operations,
 };
 
 #define FAMILY_COUNT (sizeof families / sizeof *families)
@@ -172,6 +172,8 @@ static int attach(struct client *client)
     if (error)
         return board_fail(client->board, client->lane, "a client cannot attach: %s", hc_strerror(error));
     error = find_pool(client, ELECTION_POOL, &client->election_pool);
+    if (!error)
+        error = find_pool(client, COMPACT_POOL, &client->compact_pool);
     if (error)
         return error;
     client->listens = client->lane < LISTENING_LANES && client_one_in(client, 3);

@@ -88,5 +88,13 @@ int fault_change_pools(struct trial *trial)
         trial->has_passing_pool = !error;
         return error == -ENOSPC ? 0 : error;
     }
-    return 0;
+    switch (random_next(&trial->random) % 3) {
+    case 0:
+        return trial_change_pool(trial, "pool-set", COMPACT_POOL, size);
+    case 1:
+        return trial_change_pool(trial, "pool-set", PASSING_POOL, size);
+    default:
+        trial->has_passing_pool = false;
+        return trial_change_pool(trial, "pool-delete", PASSING_POOL, 0);
+    }
 }

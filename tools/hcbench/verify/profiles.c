@@ -90,7 +90,9 @@ int profile_prepare(size_t index, uint64_t seed, const struct daemon_options *gi
     int error = add_choices(out, index + seed / PROFILE_COUNT);
     size_t used = strlen(out->configuration);
     (void)snprintf(out->configuration + used, sizeof out->configuration - used,
-                   "%s[pool " ELECTION_POOL "]\nsize = %" PRIu64 "\nflash = no\n", profiles[index].settings,
-                   given->memory / POOL_SHARE);
+                   "%s[pool " ELECTION_POOL "]\nsize = %" PRIu64 "\nflash = no\n"
+                   "[pool " COMPACT_POOL "]\nsize = %" PRIu64 "\nkey-size = 8\nvalue-size = %d\n",
+                   profiles[index].settings, given->memory / POOL_SHARE, given->memory / POOL_SHARE,
+                   COMPACT_VALUE_SIZE);
     return error;
 }

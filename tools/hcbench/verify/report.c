@@ -18,12 +18,12 @@ static const struct {
 
 const char *missing_coverage(const struct board *board)
 {
-    static const enum tally required[] = {TALLY_hits,         TALLY_flash_hits, TALLY_writes,
-                                          TALLY_removals,     TALLY_elections,  TALLY_refused_inserts,
-                                          TALLY_handles_held, TALLY_chains,     TALLY_swaps,
-                                          TALLY_increments,   TALLY_link_edits, TALLY_ttl_changes,
-                                          TALLY_absences,     TALLY_loads,      TALLY_completions,
-                                          TALLY_snapshots,    TALLY_object_hits};
+    static const enum tally required[] = {TALLY_hits,         TALLY_flash_hits,   TALLY_writes,
+                                          TALLY_removals,     TALLY_elections,    TALLY_refused_inserts,
+                                          TALLY_handles_held, TALLY_chains,       TALLY_swaps,
+                                          TALLY_increments,   TALLY_link_edits,   TALLY_ttl_changes,
+                                          TALLY_absences,     TALLY_loads,        TALLY_completions,
+                                          TALLY_snapshots,    TALLY_compact_hits, TALLY_object_hits};
     for (size_t i = 0; i < sizeof required / sizeof *required; i++)
         if (board_total(board, required[i]) == 0)
             return tallies[required[i]].name;
