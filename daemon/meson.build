@@ -7,6 +7,7 @@ subdir('flash')
 subdir('lifecycle')
 subdir('memcached')
 subdir('memory')
+subdir('metrics')
 subdir('policy')
 subdir('server')
 subdir('system')
@@ -19,12 +20,12 @@ config_dep = declare_dependency(
 service_dep = declare_dependency(compile_args: libsystemd.found() ? ['-DHAVE_LIBSYSTEMD'] : [], dependencies: libsystemd)
 
 hcd = executable('hcd', 'main.c', config_sources, daemon_sources,
-  dependencies: [shm_dep, proto_dep, navy_dep, libuv, config_dep, service_dep, librt, libm, hcclient_static_dep],
+  dependencies: [shm_dep, proto_dep, navy_dep, libuv, libmicrohttpd, config_dep, service_dep, librt, libm, hcclient_static_dep],
   install: true)
 
 # With crash points, planted bugs and a flash device that injects faults.
 hcd_testing = executable('hcd-testing',
   'main.c', config_sources, daemon_sources, navy_sources, shm_sources, policy_sources, crash_point_sources,
   c_args: '-DHCD_TESTING',
-  dependencies: [proto_dep, navy_dependencies, libuv, config_dep, service_dep, librt, libm, hcclient_static_dep],
+  dependencies: [proto_dep, navy_dependencies, libuv, libmicrohttpd, config_dep, service_dep, librt, libm, hcclient_static_dep],
   build_by_default: false)

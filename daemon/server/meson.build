@@ -5,6 +5,7 @@ daemon_sources += files(
   'control.c',
   'data.c',
   'dump.c',
+  'explain.c',
   'keys.c',
   'listener.c',
   'pool_status.c',

@@ -157,21 +157,22 @@ static void put_pool(struct proto_builder *reply, struct cache *cache, const str
     proto_end(reply);
 }
 
-void handle_pools(const struct request *request)
+void status_put_pools(struct proto_builder *reply, struct cache *cache)
 {
-    struct cache *cache = request->cache;
     struct sample samples[MAX_POOLS * MAX_CLASSES] = {0};
 
-    cache_catch_up(cache);
     sample_items(cache, samples);
-
-    struct proto_builder *reply = request_reply(request);
-
     proto_begin_array(reply, "pools");
     for (uint32_t id = 0; id < cache->arena.geometry.pool_count; id++) {
         if (cache->ledger.pools[id].class_count > 0)
             put_pool(reply, cache, &cache->ledger.pools[id], samples);
     }
     proto_end(reply);
+}
+
+void handle_pools(const struct request *request)
+{
+    cache_catch_up(request->cache);
+    status_put_pools(request_reply(request), request->cache);
     reply_send(request->connection);
 }

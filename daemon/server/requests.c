@@ -44,6 +44,9 @@ static const struct operation operations[] = {
     {"flush", handle_flush, ROLE_WRITER, ANYONE},
     {"pool-set", handle_pool_set, ROLE_ADMIN, ANYONE},
     {"pool-delete", handle_pool_delete, ROLE_ADMIN, ANYONE},
+    {"metrics", handle_metrics, ROLE_READER, ANYONE},
+    {"explain", handle_explain, ROLE_READER, ANYONE},
+    {"host", handle_host, ROLE_READER, ANYONE},
 };
 // clang-format on
 

@@ -55,5 +55,13 @@ request_handler handle_keys, handle_flush;
 request_handler handle_subscribe, handle_events;
 /* status.c */
 request_handler handle_stats, handle_pools, handle_clients;
+/* explain.c */
+request_handler handle_explain, handle_host;
+/* daemon/metrics/prometheus.c */
+request_handler handle_metrics;
+
+/* The fields "stats" and "pools" of those replies. Call cache_catch_up() first. */
+void status_put_stats(struct proto_builder *reply, const struct server *server);
+void status_put_pools(struct proto_builder *reply, struct cache *cache);
 
 #endif

@@ -10,6 +10,7 @@
 #include "daemon/dram/pools.h"
 #include "daemon/events/purge.h"
 #include "daemon/flash/flash.h"
+#include "daemon/metrics/http.h"
 #include "daemon/server/connection.h"
 #include "daemon/server/dump.h"
 #include "daemon/server/keys.h"
@@ -203,6 +204,20 @@ static void close_handle(uv_handle_t *handle, void *context)
         uv_close(handle, NULL);
 }
 
+/* The metrics come first, so that whoever finds the daemon listening finds them too. */
+static int run_loop(struct server *server)
+{
+    struct metrics_http *metrics = metrics_http_open(server);
+    int error = start_handles(server);
+
+    if (error < 0)
+        log_failure(error, "cannot serve on %s", server->instance->options->socket);
+    else
+        uv_run(&server->loop, UV_RUN_DEFAULT);
+    metrics_http_close(metrics);
+    return error;
+}
+
 int server_run(struct server *server)
 {
     int error = uv_loop_init(&server->loop);
@@ -216,11 +231,7 @@ int server_run(struct server *server)
     server->descriptor_limit = descriptor_limit();
     server->client_limit = client_limit(server->cache->registry.capacity, server->descriptor_limit);
     server->started_at = server->cache->now_ms;
-    error = start_handles(server);
-    if (error < 0)
-        log_failure(error, "cannot serve on %s", server->instance->options->socket);
-    else
-        uv_run(&server->loop, UV_RUN_DEFAULT);
+    error = run_loop(server);
     server->ending = true;
     upgrade_abandon(server);
     dump_drop_if_abandoned(server);

@@ -143,17 +143,13 @@ static void put_flash(struct proto_builder *reply, const struct cache *cache)
     proto_end(reply);
 }
 
-void handle_stats(const struct request *request)
+void status_put_stats(struct proto_builder *reply, const struct server *server)
 {
-    struct cache *cache = request->cache;
+    struct cache *cache = server->cache;
 
-    cache_catch_up(cache);
     reuse_scan_pins(cache);
-
-    struct proto_builder *reply = request_reply(request);
-
     proto_begin_map(reply, "stats");
-    proto_put_uint(reply, "uptime_seconds", (uint64_t)(cache->now_ms - request->server->started_at) / 1000);
+    proto_put_uint(reply, "uptime_seconds", (uint64_t)(cache->now_ms - server->started_at) / 1000);
     proto_put_uint(reply, "items", pools_item_count(cache));
     proto_put_uint(reply, "clients", cache->registry.count);
     proto_put_uint(reply, "pinned_items", cache->pins.count);
@@ -163,6 +159,12 @@ void handle_stats(const struct request *request)
     put_flash(reply, cache);
     put_lower_tiers(reply, cache);
     proto_end(reply);
+}
+
+void handle_stats(const struct request *request)
+{
+    cache_catch_up(request->cache);
+    status_put_stats(request_reply(request), request->server);
     reply_send(request->connection);
 }
 

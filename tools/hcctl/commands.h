@@ -17,9 +17,12 @@ command_function command_dump, command_restore;
 /* manage.c */
 command_function command_ping, command_upgrade, command_stop;
 /* pools.c */
-command_function command_pool_add, command_pool_set, command_pool_resize, command_pool_move, command_pool_delete;
+command_function command_pool_add, command_pool_set, command_pool_resize, command_pool_move,
+    command_pool_delete;
 
 /* Puts NAME=VALUE in the map that is open. False if it has no '='. */
 bool pool_put_setting(struct proto_builder *request, const char *setting);
+/* explain.c, doctor/, top/ */
+command_function command_explain, command_doctor, command_top;
 
 #endif

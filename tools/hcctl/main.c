@@ -25,7 +25,7 @@ static const struct {
     [OPTION_PREFIX] = {"prefix", "PREFIX"}, [OPTION_VALUES] = {"values", NULL},
     [OPTION_LEFT] = {"left", "dram|cache"}, [OPTION_LIMIT] = {"limit", "COUNT"},
     [OPTION_ALL] = {"all", NULL},           [OPTION_DROP] = {"drop", NULL},
-    [OPTION_WAIT] = {"wait", NULL},
+    [OPTION_WAIT] = {"wait", NULL},         [OPTION_PROMETHEUS] = {"prometheus", NULL},
 };
 
 struct command {
@@ -54,7 +54,12 @@ static const struct command commands[] = {
     {"watch", "", 0, 0,
      TAKES(OPTION_LEFT) | TAKES(OPTION_POOL) | TAKES(OPTION_VALUES) | TAKES(OPTION_LIMIT) | TAKES(OPTION_JSON), QUICK_MS,
      command_watch, "Print each item that leaves the cache, or DRAM"},
-    {"stats", "", 0, 0, TAKES(OPTION_JSON), QUICK_MS, command_stats, "Show the counters"},
+    {"stats", "", 0, 0, TAKES(OPTION_JSON) | TAKES(OPTION_PROMETHEUS), QUICK_MS, command_stats, "Show the counters"},
+    {"top", "", 0, 0, 0, QUICK_MS, command_top, "Watch rates, tiers, pools and clients; q quits"},
+    {"explain", " KEY", 1, 1, TAKES(OPTION_JSON), QUICK_MS, command_explain,
+     "Say where a key is, what it is, and who holds it, without promoting it"},
+    {"doctor", "", 0, 0, TAKES(OPTION_JSON), QUICK_MS, command_doctor,
+     "Check the host, and the daemon if one runs; exit 1 on a problem"},
     {"pools", "", 0, 0, TAKES(OPTION_JSON), QUICK_MS, command_pools, "List the pools"},
     {"classes", "", 0, 0, TAKES(OPTION_POOL), QUICK_MS, command_classes,
      "Show each pool's settings and size classes"},

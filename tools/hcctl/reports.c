@@ -25,9 +25,19 @@ static enum status report(struct session *session, const char *operation,
     return STATUS_OK;
 }
 
+static void show_metrics(const msgpack_object *text)
+{
+    if (text->type == MSGPACK_OBJECT_STR)
+        (void)fwrite(text->via.str.ptr, 1, text->via.str.size, stdout);
+}
+
 enum status command_stats(struct session *session)
 {
-    return report(session, "stats", render_list);
+    if (!session->options[OPTION_PROMETHEUS])
+        return report(session, "stats", render_list);
+    if (session->options[OPTION_JSON])
+        return complain(STATUS_USAGE, "stats takes either --json or --prometheus");
+    return report(session, "metrics", show_metrics);
 }
 
 static void show_pools(const msgpack_object *pools)
@@ -93,7 +103,9 @@ enum status command_classes(struct session *session)
             putchar('\n');
         show_classes(&pools->via.array.ptr[i]);
     }
-    return status == STATUS_OK && wanted && shown == 0 ? complain(STATUS_FAILED, "there is no pool \"%s\"", wanted) : status;
+    return status == STATUS_OK && wanted && shown == 0
+               ? complain(STATUS_FAILED, "there is no pool \"%s\"", wanted)
+               : status;
 }
 
 static void show_clients(const msgpack_object *clients)

@@ -1,0 +1,1 @@
+doctor_sources = files('cache.c', 'doctor.c', 'memory.c', 'system.c')
