@@ -40,7 +40,7 @@ static const struct point points[] = {
     {SERVING, 5, "index-nudged"}, {SERVING, 5, "supplied"}, {SERVING, 1, "supply-withdrawn"},
     {SERVING, 5, "log-drained"}, {SERVING, 1, "slab-assigned"}, {SERVING, 1, "moved"},
     {SERVING, 1, "slab-released"}, {SERVING, 1, "pool-recorded"}, {SERVING, 1, "segment-created"},
-    {SERVING, 1, "client-recorded"}, {SERVING, 1, "client-erased"},
+    {SERVING, 1, "client-recorded"}, {SERVING, 1, "client-erased"}, {SERVING, 1, "groups-counted"},
 
     {STOPPING, 1, "sealed"}, {STOPPING, 1, "commits-settled"}, {STOPPING, 1, "flash-sealed"},
     {STOPPING, 1, "snapshot-written"}, {STOPPING, 2, "run-raised"}, {STOPPING, 2, "beacon-run-raised"},
@@ -118,7 +118,8 @@ static pid_t provoke(struct scene *scene, const struct point *point)
     if (point->phase == SERVING) {
         /* A busy cache can pass the point before it has been seen to serve. */
         return spawn_hcctl(bed, "for try in $(seq 1000); do hcctl ping && break; sleep 0.01; done;"
-                                "hcctl pool add side 512K; hcctl set aside x --pool side");
+                                "hcctl pool add side 512K; hcctl set aside x --pool side;"
+                                "hcctl pool add tiny 128K key-size=8");
     }
     assert_true(testbed_await_serving(bed, NULL));
     assert_int_equal(traffic_await(&scene->traffic, 64), 0);
