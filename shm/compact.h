@@ -21,7 +21,7 @@
 #define COMPACT_MAX_VALUE_SIZE 192
 #define COMPACT_BUCKET_ENTRIES 8
 #define COMPACT_MAX_BUCKETS 16
-#define COMPACT_GROUP_BYTES 1024 /* larger groups cost less memory, and more time for each write */
+#define COMPACT_GROUP_BYTES 2048 /* larger groups cost less memory, and more time for each write */
 #define COMPACT_KEY_MARK UINT64_C(0xffc5a1d3c0f7e900)
 
 struct group_key {

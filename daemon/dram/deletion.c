@@ -5,7 +5,6 @@
 #include "daemon/dram/slabs.h"
 #include "daemon/dram/supplier.h"
 #include "daemon/events/purge.h"
-#include "daemon/policy/recency.h"
 #include "shm/crash_point.h"
 
 #define RETRY_MS 100
@@ -72,6 +71,26 @@ static void begin_purge(struct cache *cache, struct pool *pool)
         purged(cache, error, pool);
 }
 
+/* Those published after the purge. The policy would spare the ones that their writers still hold. */
+static void evict_latecomers(struct cache *cache, const struct pool *pool)
+{
+    for (uint32_t i = 0; i < cache->arena.geometry.slab_count && pool->items > 0; i++) {
+        struct slab *slab = &cache->ledger.slabs[i];
+        const struct size_class *class = slab_class(cache, slab);
+
+        if (!class || pool_of(cache, class) != pool)
+            continue;
+        for (uint32_t rank = 0; rank < class->chunks_per_slab && slab->linked > 0; rank++) {
+            struct chunk chunk = chunk_in_slab(cache, slab, rank);
+
+            if (chunk.node->state == CHUNK_LINKED) {
+                chunk_leave(cache, &chunk);
+                chunk_condemn(cache, &chunk, VICTIM_FOR_MEMORY);
+            }
+        }
+    }
+}
+
 /* False if every slab that is left is pinned. */
 static bool release_slabs(struct cache *cache, struct pool *pool)
 {
@@ -79,8 +98,6 @@ static bool release_slabs(struct cache *cache, struct pool *pool)
     bool progressing = false;
 
     for (struct size_class *each = classes; each < classes + pool->class_count; each++) {
-        if (each->counts[CHUNK_LINKED] > 0)
-            cache->has_work |= recency_choose_victims(cache, each, each->counts[CHUNK_LINKED], VICTIM_FOR_MEMORY) > 0;
         /* Half the releases are left for writers that wait. */
         while (each->slab_count > slabs_leaving_class(cache, each) && cache->release_count < MAX_RELEASES / 2 &&
                slabs_begin_release(cache, each, NULL)) {
@@ -104,10 +121,9 @@ static bool is_awaited(struct cache *cache, const struct pool *pool)
 
 static void drain(struct cache *cache, struct pool *pool)
 {
-    bool was_held = deletion_awaits_clients(cache, pool);
-
+    evict_latecomers(cache, pool);
     /* Looking for a slab without pins takes a scan, and a handle can be held for days. */
-    if (was_held && pool->items == 0 && cache->now_ms != cache->housekeeping_at)
+    if (deletion_awaits_clients(cache, pool) && cache->now_ms != cache->housekeeping_at)
         return;
     cache->deletions.held &= ~bit_of(cache, pool);
     if (pool->slab_count == 0 && !is_awaited(cache, pool)) {

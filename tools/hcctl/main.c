@@ -190,9 +190,11 @@ static const struct command *find_command(struct session *session)
     const char **words = session->words;
     char two_words[128];
     struct proto_suggestion suggestion = {.given = words[0]};
+    struct proto_suggestion group = {.given = words[0]};
 
     (void)snprintf(two_words, sizeof(two_words), "%s %s", words[0], words[1] ? words[1] : "");
-    if (words[1] && strcmp(words[0], "pool") == 0)
+    proto_suggest(&group, "pool");
+    if (words[1] && group.nearest)
         suggestion.given = two_words;
     suggestion.nearest = by_other_name(words[0]);
     for (const struct command *command = commands; command < commands + COUNT_OF(commands); command++) {
