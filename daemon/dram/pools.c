@@ -84,6 +84,8 @@ bool pools_share_out(struct cache *cache)
     uint32_t left = cache->arena.geometry.slab_count;
     uint32_t lingering = 0;
 
+    if (left == 0)
+        return false;
     for (uint32_t id = 1; id < cache->arena.geometry.pool_count; id++) {
         struct pool *pool = &cache->ledger.pools[id];
         uint64_t slabs = pool_by_id(cache, id) ? slabs_for(cache, pool->definition.size) : 0;
@@ -153,7 +155,8 @@ static bool is_published(const struct shared_pool *shared, const struct pool *po
     if (shared->class_count != published_class_count(pool))
         return false;
     return shared->class_count == 0 ||
-           (shared->key_size == definition->shape.key_size && shared->value_size == definition->shape.value_size &&
+           (shared->key_size == definition->shape.key_size &&
+            shared->value_size == definition->shape.value_size &&
             memcmp(shared->name, definition->name, sizeof(shared->name)) == 0 &&
             memcmp(shared->chunk_sizes, pool->chunk_sizes, sizeof(shared->chunk_sizes)) == 0);
 }
@@ -223,7 +226,8 @@ static int least_used_id(const struct cache *cache)
     int best = MAX_POOLS;
 
     for (int id = 1; id < (int)cache->arena.geometry.pool_count; id++) {
-        if (!id_is_taken(cache, (uint64_t)id) && (best == MAX_POOLS || shared[id].incarnation < shared[best].incarnation))
+        if (!id_is_taken(cache, (uint64_t)id) &&
+            (best == MAX_POOLS || shared[id].incarnation < shared[best].incarnation))
             best = id;
     }
     return best;
@@ -290,7 +294,9 @@ int pool_redefine(struct cache *cache, struct pool *pool, const struct pool_defi
     if (error < 0)
         return error;
     if (!pool_shapes_match(definition, &pool->definition)) {
-        (void)snprintf(reason, POOL_REASON_SIZE, "size-classes, class-growth, key-size and value-size cannot change in a pool that is in use: delete it and add it again, or change them in the configuration");
+        (void)snprintf(reason, POOL_REASON_SIZE,
+                       "size-classes, class-growth, key-size and value-size cannot change in a pool that is "
+                       "in use: delete it and add it again, or change them in the configuration");
         return -EINVAL;
     }
     for (uint32_t i = 0; definition->policy != pool->definition.policy && i < pool->class_count; i++)
@@ -379,12 +385,16 @@ static void relieve_index(struct cache *cache, struct pool *pool)
 
 static void enforce_limits(struct cache *cache, struct pool *pool)
 {
-    if (pool_is_compact(&pool->definition) && shape_remove_spare_groups(cache, pool))
-        return;
+    if (pool_is_compact(&pool->definition)) {
+        shape_recover_spare_chunks(cache, pool);
+        if (shape_remove_spare_groups(cache, pool))
+            return;
+    }
     if (pool->items > pool->item_limit)
         relieve_index(cache, pool);
     /* Half the releases are left for writers that wait. */
-    while (cache->release_count < MAX_RELEASES / 2 && slabs_expected_in_pool(cache, pool) > slabs_allowed(cache, pool) &&
+    while (cache->release_count < MAX_RELEASES / 2 &&
+           slabs_expected_in_pool(cache, pool) > slabs_allowed(cache, pool) &&
            rebalance_take_slab(cache, pool, NULL)) {
     }
 }

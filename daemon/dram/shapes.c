@@ -2,10 +2,12 @@
 
 #include "daemon/dram/entries.h"
 #include "daemon/dram/pools.h"
+#include "daemon/dram/reuse.h"
 #include "shm/crash_point.h"
 #include "shm/size_classes.h"
 
 #define MILLION 1000000
+#define MIN_SPARE_CHUNKS 16
 #define MAX_SPARE_CHUNKS 16384
 #define REMOVALS_A_ROUND 4096
 
@@ -18,7 +20,8 @@ static uint64_t lesser(uint64_t left, uint64_t right)
 static uint32_t append(uint32_t *sizes, uint32_t count, uint64_t size, uint32_t slab_size)
 {
     size = size < MIN_CHUNK_SIZE ? MIN_CHUNK_SIZE : (size + 7) & ~UINT64_C(7);
-    if (size >= largest_chunk(slab_size, 1) || (count > 0 && size <= sizes[count - 1]) || count == MAX_CLASSES - 1)
+    if (size >= largest_chunk(slab_size, 1) || (count > 0 && size <= sizes[count - 1]) ||
+        count == MAX_CLASSES - 1)
         return count;
     sizes[count] = (uint32_t)size;
     return count + 1;
@@ -29,14 +32,16 @@ uint32_t shape_chunk_sizes(const struct pool_shape *shape, uint32_t slab_size, u
     uint32_t count = 0;
 
     if (shape->key_size > 0) {
-        size_t size = item_total_size(sizeof(struct group_key), group_size(shape->key_size + shape->value_size));
+        size_t size =
+            item_total_size(sizeof(struct group_key), group_size(shape->key_size + shape->value_size));
 
         count = append(sizes, count, size, slab_size);
     } else if (shape->class_sizes[0] > 0) {
         for (unsigned i = 0; i < MAX_LISTED_CLASSES && shape->class_sizes[i] > 0; i++)
             count = append(sizes, count, shape->class_sizes[i], slab_size);
     } else if (shape->class_growth > MILLION) {
-        for (uint64_t size = MIN_CHUNK_SIZE; size < slab_size; size = (size * shape->class_growth + MILLION - 1) / MILLION)
+        for (uint64_t size = MIN_CHUNK_SIZE; size < slab_size;
+             size = (size * shape->class_growth + MILLION - 1) / MILLION)
             count = append(sizes, count, size, slab_size);
     } else {
         return size_classes_default(slab_size, sizes);
@@ -45,11 +50,11 @@ uint32_t shape_chunk_sizes(const struct pool_shape *shape, uint32_t slab_size, u
     return count + 1;
 }
 
-/* Each write takes a chunk before it frees one, so some are kept spare. Then no group is ever evicted. */
+/* Each write takes a chunk before it frees one, so some are kept spare. Then groups need not be evicted. */
 static uint32_t groups_wanted(struct cache *cache, const struct pool *pool)
 {
     uint64_t chunks = (uint64_t)pool->slab_limit * pool_classes(cache, pool)->chunks_per_slab;
-    uint64_t spare = lesser(chunks / 16, MAX_SPARE_CHUNKS) + 4;
+    uint64_t spare = lesser(chunks / 16, MAX_SPARE_CHUNKS) + MIN_SPARE_CHUNKS;
 
     return chunks > spare ? (uint32_t)lesser(chunks - spare, pool->item_limit) : 1;
 }
@@ -69,20 +74,31 @@ void shape_fit_groups(struct cache *cache, const struct pool *pool)
     atomic_store(&history->generation, generation + 1);
 }
 
+/* Chunks that were pinned for a moment would otherwise wait for housekeeping, and use up the spare ones. */
+void shape_recover_spare_chunks(struct cache *cache, const struct pool *pool)
+{
+    const struct size_class *class = pool_classes(cache, pool);
+
+    if (class->counts[CHUNK_HELD] > 0 && class->free.count < class->target)
+        reuse_review_unsettled(cache);
+}
+
 /* No lookup reaches them. Left to the policy, they would push out groups that are in use. */
 bool shape_remove_spare_groups(struct cache *cache, const struct pool *pool)
 {
     unsigned id = pool_id(cache, pool);
     struct shared_pool *shared = &cache->arena.pools[id];
     uint32_t wanted = groups_wanted(cache, pool);
-    uint32_t in_use = (uint32_t)lesser(atomic_load(&shared->history.groups_in_use), arena_item_capacity(&cache->arena.geometry));
+    uint32_t in_use = (uint32_t)lesser(atomic_load(&shared->history.groups_in_use),
+                                       arena_item_capacity(&cache->arena.geometry));
 
     if (in_use <= wanted)
         return false;
     for (unsigned i = 0; i < REMOVALS_A_ROUND && in_use > wanted; i++) {
         struct group_key key = group_key_of(id, atomic_load(&shared->incarnation), --in_use);
 
-        entry_remove_key(cache, &(struct key_view){(const char *)&key, sizeof(key), key_hash(&key, sizeof(key))});
+        entry_remove_key(cache,
+                         &(struct key_view){(const char *)&key, sizeof(key), key_hash(&key, sizeof(key))});
     }
     atomic_store(&shared->history.groups_in_use, in_use);
     cache->has_work = true;

@@ -13,6 +13,9 @@ uint32_t shape_chunk_sizes(const struct pool_shape *shape, uint32_t slab_size, u
 /* Starts a generation if the compact pool's limits call for another number of groups. */
 void shape_fit_groups(struct cache *cache, const struct pool *pool);
 
+/* Call for a compact pool in each round, before victims are chosen. */
+void shape_recover_spare_chunks(struct cache *cache, const struct pool *pool);
+
 /* Removes some of the groups that a compact pool had before it shrank. False if there were none. */
 bool shape_remove_spare_groups(struct cache *cache, const struct pool *pool);
 

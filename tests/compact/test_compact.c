@@ -135,7 +135,7 @@ static void a_full_pool_costs_under_four_bytes_an_entry(void **state)
 
 static void entries_that_are_read_outlast_the_others(void **state)
 {
-    hc_client *client = start_with_words(*state, "256K");
+    hc_client *client = start_with_words(*state, "1M");
     uint64_t capacity = (uint64_t)hc_compact_capacity(client, POOL);
 
     put_all(client, 100, 0);
@@ -189,7 +189,8 @@ static void entries_outlive_restarts_but_not_their_pool(void **state)
     assert_int_equal(count_all(client, 2000, 2), 2000);
     assert_string_equal(shell(*state, 0, "hcctl pool delete tiny && hcctl restore d >/dev/null")->errors, "");
     assert_int_equal(put(client, 0, 0), -EINVAL);
-    assert_int_equal(hc_compact_get(client, hc_pool_id(client, "tiny"), &(uint64_t){0}, 8, &(uint64_t){0}, 8), -ENOENT);
+    assert_int_equal(hc_compact_get(client, hc_pool_id(client, "tiny"), &(uint64_t){0}, 8, &(uint64_t){0}, 8),
+                     -ENOENT);
     hc_close(client);
 }
 
@@ -246,7 +247,8 @@ static unsigned check_board(hc_client *client, const struct board *board)
 static unsigned race(struct testbed *bed, const char *script)
 {
     hc_client *client = start_with_words(bed, "256K");
-    struct board *board = mmap(NULL, sizeof(*board), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    struct board *board =
+        mmap(NULL, sizeof(*board), PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
     pid_t writers[WRITERS];
     unsigned missing = 0;
 
