@@ -11,7 +11,7 @@ manual_environment = {
   'PYTHONPATH': meson.project_source_root() / 'packaging/manual',
 }
 
-foreach name : ['completion', 'configuration'] + (manual_pages.length() > 0 ? ['pages'] : [])
+foreach name : ['completion', 'configuration', 'help'] + (manual_pages.length() > 0 ? ['pages'] : [])
   test('manual/' + name, manual_python,
     args: ['-B', files('test_' + name + '.py')],
     env: manual_environment,
