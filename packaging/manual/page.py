@@ -92,9 +92,12 @@ class Page:
             text += f"{path.name.split('.')[0]}(3)\n\t{about[0].upper()}{about[1:]}: {', '.join(names_of(source))}.\n\n"
         return text
 
+    def directive(self, line: re.Match[str]) -> str:
+        text: str = getattr(self, line[1])(*line[2].split())
+        return text.rstrip()
+
     def expanded(self) -> str:
-        text = re.sub(r"^@(\w+)(.*)", lambda line: getattr(self, line[1])(*line[2].split()).rstrip(), self.source,
-                      flags=re.M)
+        text = re.sub(r"^@(\w+)(.*)", self.directive, self.source, flags=re.M)
         head, name, body = re.split(r"(# NAME\n\n.*?\n\n)", text, maxsplit=1, flags=re.S)
         parts = body.split("```")
         parts[::2] = [re.sub(r"(?<![\w*-])(?:hc_\w+|HC_\w+|-E[A-Z2]+)", r"*\g<0>*", part) for part in parts[::2]]
