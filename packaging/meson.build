@@ -17,6 +17,6 @@ if libsystemd.found()
   install_data('systemd/hcd.sysusers', rename: 'hcd.conf', install_dir: 'lib/sysusers.d')
 endif
 
-install_data('alerts.yml', install_dir: get_option('datadir') / 'hcd')
+install_data('alerts.yml', 'twemproxy/nutcracker.yml', install_dir: get_option('datadir') / 'hcd')
 
 subdir('manual')

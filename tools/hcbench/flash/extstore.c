@@ -1,6 +1,5 @@
 #include "tools/hcbench/flash/extstore.h"
 
-#include "tools/hcbench/harness/clock.h"
 #include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/output.h"
 #include "tools/hcbench/workload/value.h"
@@ -9,11 +8,8 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/socket.h>
-#include <sys/un.h>
 #include <unistd.h>
 
-#define START_SECONDS 30
 #define BUFFER_SIZE ((size_t)256 * 1024)
 #define LINE_SIZE 512
 
@@ -38,56 +34,32 @@ static int open_streams(struct extstore *store, int connection)
     return 0;
 }
 
-static int await_connection(struct extstore *store, const struct sockaddr_un *address, const char *log_path)
-{
-    for (uint64_t start = clock_now(); !process_interrupted(); clock_nap()) {
-        int connection = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-        if (connection < 0)
-            return complain(-errno, "cannot make a socket: %s", strerror(errno));
-        if (connect(connection, (const struct sockaddr *)address, sizeof *address) == 0)
-            return open_streams(store, connection);
-        close(connection);
-        if (!process_running(&store->process))
-            return process_complain(&store->process, "memcached", log_path);
-        if (clock_seconds_since(start) > START_SECONDS)
-            return complain(-ETIMEDOUT, "memcached did not start within %d s", START_SECONDS);
-    }
-    return -EINTR;
-}
-
-int extstore_start(struct extstore *store, const char *program, uint64_t memory, uint64_t flash_size)
+int extstore_start(struct extstore *store, uint64_t memory, uint64_t flash_size)
 {
     *store = (struct extstore){0};
-    int error = scratch_create(SCRATCH_SOCKETS, &store->sockets);
-    if (!error)
-        error = scratch_create(SCRATCH_DISK, &store->disk);
+    int error = scratch_create(SCRATCH_DISK, &store->disk);
     if (error)
         return error;
 
-    struct sockaddr_un address = {.sun_family = AF_UNIX};
-    char log_path[SCRATCH_FILE_SIZE], megabytes[24], options[SCRATCH_FILE_SIZE + sizeof TUNING + 32];
-    (void)snprintf(address.sun_path, sizeof address.sun_path, "%.100s/socket", store->sockets.path);
-    (void)snprintf(log_path, sizeof log_path, "%s/log", store->sockets.path);
-    (void)snprintf(megabytes, sizeof megabytes, "%" PRIu64, (memory + (1 << 20) - 1) >> 20);
+    char options[SCRATCH_FILE_SIZE + sizeof TUNING + 32];
     (void)snprintf(options, sizeof options, TUNING ",ext_path=%s/flash:%" PRIu64 "m", store->disk.path,
                    flash_size >> 20);
-    /* One thread for the one client, and no CAS field. Only root heeds -u. */
-    const char *arguments[] = {
-        program, "-s", address.sun_path, "-m", megabytes, "-I", "5m", "-o", options, "-t", "1",
-        "-C",    "-u", "root",           NULL};
-    error = process_spawn(arguments, log_path, &store->process);
-    return error ? error : await_connection(store, &address, log_path);
+    /* One thread for the one client, and no CAS field. */
+    error = memcached_start(&store->server, memory,
+                            (const char *[]){"-I", "5m", "-o", options, "-t", "1", "-C", NULL});
+    if (!error)
+        error = server_attach(&store->server);
+    return error ? error : open_streams(store, store->server.connection);
 }
 
 void extstore_stop(struct extstore *store)
 {
-    process_kill(&store->process);
+    server_stop(&store->server);
     if (store->input)
         (void)fclose(store->input);
     if (store->output)
         (void)fclose(store->output);
     free(store->value);
-    scratch_remove(&store->sockets);
     scratch_remove(&store->disk);
 }
 

@@ -3,8 +3,7 @@
 #define HCBENCH_FLASH_EXTSTORE_H
 
 #include "client/hcclient.h"
-#include "tools/hcbench/harness/process.h"
-#include "tools/hcbench/harness/scratch.h"
+#include "tools/hcbench/peers/memcached_server.h"
 
 #include <stdint.h>
 #include <stdio.h>
@@ -13,15 +12,15 @@
 #define EXTSTORE_MAX_VALUE_SIZE (4u << 20)
 
 struct extstore {
-    struct scratch sockets, disk;
-    struct process process;
+    struct server server;
+    struct scratch disk;
     FILE *input, *output;
     char *value;
     uint64_t wrong_values;
 };
 
 /* Call extstore_stop() even if this fails. */
-int extstore_start(struct extstore *store, const char *program, uint64_t memory, uint64_t flash_size);
+int extstore_start(struct extstore *store, uint64_t memory, uint64_t flash_size);
 void extstore_stop(struct extstore *store);
 
 /* One multi-get, which checks the values. */

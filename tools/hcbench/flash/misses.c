@@ -227,10 +227,10 @@ static int score_hcd(struct replay *replay, struct score *score, uint64_t *memor
     return subject_stop(&subject);
 }
 
-static int score_extstore(struct replay *replay, const char *program, uint64_t memory, struct score *score)
+static int score_extstore(struct replay *replay, uint64_t memory, struct score *score)
 {
     struct extstore store;
-    int result = extstore_start(&store, program, memory, replay->trial->flash_size);
+    int result = extstore_start(&store, memory, replay->trial->flash_size);
     for (uint64_t number = 0; result >= 0 && number < replay->batch_count; number++) {
         draw_batch(replay, number);
         uint64_t start = clock_now();
@@ -242,14 +242,14 @@ static int score_extstore(struct replay *replay, const char *program, uint64_t m
     return MIN(result, 0);
 }
 
-static int compare_with_extstore(struct replay *replay, const char *program, struct figure figures[2])
+static int compare_with_extstore(struct replay *replay, struct figure figures[2])
 {
     static const char *const names[] = {"hcd", "memcached"};
     struct score scores[2] = {0};
     uint64_t memory;
     int error = score_hcd(replay, &scores[0], &memory);
     if (!error)
-        error = score_extstore(replay, program, memory, &scores[1]);
+        error = score_extstore(replay, memory, &scores[1]);
     for (size_t i = 0; !error && i < 2; i++) {
         report(replay, names[i], "miss_percent", 100 * scores[i].misses / scores[i].requests);
         report(replay, names[i], "requests_a_second", scores[i].requests / scores[i].seconds);
@@ -265,9 +265,7 @@ int measure_extstore(struct bench *bench, struct figure *figures)
         {"cdn", "cdn", 30000, 100000, 64 * MEBIBYTE, 512 * MEBIBYTE},
         {"kvcache", "kvcache_reg", 2000000, 2000000, 64 * MEBIBYTE, 256 * MEBIBYTE},
     };
-    char program[PATH_MAX];
-    const char *obstacle =
-        process_find_program("memcached", program) ? NULL : "there is no memcached on $PATH";
+    const char *obstacle = memcached_obstacle();
     int error = 0;
     for (size_t i = 0; !error && i < sizeof trials / sizeof *trials; i++, figures += 2) {
         figures[0].skipped = figures[1].skipped = bench->workloads ? obstacle : NO_WORKLOADS;
@@ -276,7 +274,7 @@ int measure_extstore(struct bench *bench, struct figure *figures)
         struct replay replay;
         error = replay_open(&replay, bench, &trials[i]);
         if (!error)
-            error = compare_with_extstore(&replay, program, figures);
+            error = compare_with_extstore(&replay, figures);
         replay_close(&replay);
     }
     return error;

@@ -14,12 +14,13 @@
 #include <unistd.h>
 
 #define BATCH 128
-#define BATCH_SHARE 256 /* a batch's values are at most this part of the memory, so that order hardly matters */
+#define BATCH_SHARE \
+    256 /* a batch's values are at most this part of the memory, so that order hardly matters */
 #define BUFFER_SIZE (256 << 10)
 #define LONGEST_REPLY 256
 
 struct state {
-    struct memcached server;
+    struct server server;
     FILE *requests, *replies;
     uint64_t batch_bytes;
     char buffer[BUFFER_SIZE];
@@ -41,9 +42,11 @@ static int open_store(const struct daemon_options *options, void **out)
     if (!state)
         return complain(-ENOMEM, "out of memory");
     int error = memcached_start(&state->server, options->memory, (const char *[]){NULL});
-    int connection = error ? error : memcached_connect(&state->server);
-    if (connection < 0)
-        return connection;
+    if (!error)
+        error = server_attach(&state->server);
+    if (error)
+        return error;
+    int connection = state->server.connection;
     state->batch_bytes = options->memory / BATCH_SHARE;
     state->requests = open_stream(connection, "w");
     state->replies = open_stream(connection, "r");
@@ -61,7 +64,8 @@ static void send_request(struct state *state, const struct recorded_request *req
     char key[STORE_MAX_KEY_SIZE];
     int size = (int)store_spell_key(request, key);
     if (operation != TRACE_SET) {
-        (void)fprintf(state->requests, operation == TRACE_GET ? "mg %.*s s\r\n" : "delete %.*s\r\n", size, key);
+        (void)fprintf(state->requests, operation == TRACE_GET ? "mg %.*s s\r\n" : "delete %.*s\r\n", size,
+                      key);
         return;
     }
     uint32_t value_size = request->size < STORE_MAX_VALUE_SIZE ? request->size : STORE_MAX_VALUE_SIZE;
@@ -130,7 +134,8 @@ static int follow_up(struct state *state, const struct recorded_request *request
     return 0;
 }
 
-static int play(void *context, const struct recorded_request *requests, size_t count, struct store_counts *outcome)
+static int play(void *context, const struct recorded_request *requests, size_t count,
+                struct store_counts *outcome)
 {
     struct state *state = context;
     int error = 0;
@@ -149,7 +154,7 @@ static int play(void *context, const struct recorded_request *requests, size_t c
 static int close_store(void *context)
 {
     struct state *state = context;
-    memcached_stop(&state->server);
+    server_stop(&state->server);
     if (state->requests)
         (void)fclose(state->requests);
     if (state->replies)

@@ -23,14 +23,8 @@
 #define HIT_HEADER_SIZE (LENGTH("VALUE ") + PEER_KEY_SIZE + LENGTH(" 0 " DIGITS(PEER_VALUE_SIZE) "\r\n"))
 #define HIT_SIZE (HIT_HEADER_SIZE + PEER_VALUE_SIZE + LENGTH("\r\nEND\r\n"))
 
-struct state {
-    struct memcached server;
-    int connection;
-};
-
 static int start(void *context, const struct peer_setup *setup)
 {
-    struct state *state = context;
     char options[64];
     /*
      * A hash table that never has to grow; one thread for the one client; no CAS field. The flat LRU needs no
@@ -38,30 +32,18 @@ static int start(void *context, const struct peer_setup *setup)
      */
     (void)snprintf(options, sizeof options, "hashpower=%d,no_lru_maintainer,no_lru_crawler",
                    64 - __builtin_clzll(setup->memory / PEER_VALUE_SIZE));
-    return memcached_start(&state->server, setup->memory, (const char *[]){"-o", options, "-t", "1", "-C", NULL});
-}
-
-static void stop(void *context)
-{
-    memcached_stop(&((struct state *)context)->server);
-}
-
-static int attach(void *context)
-{
-    struct state *state = context;
-    state->connection = memcached_connect(&state->server);
-    return state->connection < 0 ? state->connection : 0;
+    return memcached_start(context, setup->memory, (const char *[]){"-o", options, "-t", "1", "-C", NULL});
 }
 
 /* Returns the size of the reply, which is whole once it ends in CRLF, or for a hit in END. */
-static ssize_t exchange(const struct state *state, const char *request, const char *end,
+static ssize_t exchange(const struct server *server, const char *request, const char *end,
                         char reply[LONGEST_MESSAGE])
 {
-    if (send(state->connection, request, (size_t)(end - request), 0) != end - request)
+    if (send(server->connection, request, (size_t)(end - request), 0) != end - request)
         return complain(-EPIPE, "cannot write to memcached");
     size_t size = 0;
     do {
-        ssize_t part = recv(state->connection, reply + size, LONGEST_MESSAGE - size, 0);
+        ssize_t part = recv(server->connection, reply + size, LONGEST_MESSAGE - size, 0);
         if (part <= 0)
             return complain(-EPIPE, "cannot read memcached's reply");
         size += (size_t)part;
@@ -97,7 +79,7 @@ static ssize_t get(void *context, const struct peer_key *keys, size_t count)
 }
 
 /* Sends sets in batches, and waits for a reply to the last of each. */
-static int store(const struct state *state, const struct peer_key *keys, size_t count, size_t batch)
+static int store(const struct server *server, const struct peer_key *keys, size_t count, size_t batch)
 {
     char request[FILL_BATCH * LONGEST_MESSAGE];
     char reply[LONGEST_MESSAGE];
@@ -107,7 +89,7 @@ static int store(const struct state *state, const struct peer_key *keys, size_t 
         end = write_set(end, &keys[i - 1], is_last);
         if (!is_last)
             continue;
-        ssize_t size = exchange(state, request, end, reply);
+        ssize_t size = exchange(server, request, end, reply);
         if (size < 0)
             return (int)size;
         if (size != LENGTH("STORED\r\n") || memcmp(reply, "STORED", LENGTH("STORED")) != 0)
@@ -129,13 +111,13 @@ static int fill(void *context, struct peer_key *keys, size_t count)
 
 const struct peer memcached_peer = {
     .name = "memcached",
-    .state_size = sizeof(struct state),
+    .state_size = sizeof(struct server),
     .evicts = true,
     .is_server = true,
     .obstacle = memcached_obstacle,
     .start = start,
-    .stop = stop,
-    .attach = attach,
+    .stop = server_stop,
+    .attach = server_attach,
     .get = get,
     .set = set,
     .fill = fill,

@@ -9,7 +9,7 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#define START_SECONDS 10
+#define START_SECONDS 30
 
 static int connect_to(const struct sockaddr_un *address)
 {
