@@ -79,6 +79,7 @@ static const char *nest(struct nesting *nesting, const char *name)
 {
     size_t length = strlen(nesting->open);
 
+    // NOLINTNEXTLINE(bugprone-not-null-terminated-result): only a prefix is compared
     while (length > 0 && strncmp(name, nesting->open, length) != 0) {
         for (length--; length > 0 && nesting->open[length - 1] != '.';)
             length--;
