@@ -128,6 +128,9 @@ int allocate_item(struct call *call, struct session *session, const struct alloc
 
     if (unlikely(class_count < 0))
         return session_is_current(session) ? class_count : -ESTALE;
+    if (unlikely(atomic_load_explicit(&arena->pools[wanted->pool].key_size, memory_order_relaxed) != 0) &&
+        kind_of(wanted->kind) != ITEM_COMPACT)
+        return session_is_current(session) ? -EINVAL : -ESTALE;
     if (unlikely(wanted->size > pool_max_link_size(arena, wanted->pool, class_count)))
         return session_is_current(session) ? -E2BIG : -ESTALE;
 

@@ -132,7 +132,10 @@ static __attribute__((noinline)) int commit_keeping_expiry(struct write *write, 
     uint32_t own = item_expiry(item);
     uint32_t expiry = item_expiry(old->item);
 
-    if (entry_is_live(old) && kind_has_value(old->item->kind))
+    /* A condition has found it live already, and a second look at the clock could disagree. */
+    bool live = write->mode == IF_VERSION || write->mode == IF_PRESENT || entry_is_live(old);
+
+    if (live && kind_has_value(old->item->kind))
         atomic_store_explicit(&item->expiry, expiry ? expiry_after(expiry, write->extension) : 0,
                               memory_order_relaxed);
 
@@ -273,9 +276,7 @@ int write_until_settled(hc_client *client, const void *key, size_t key_size, wri
         result = call_session(&call, &write.session);
         if (result == 0)
             result = attempt(&write, context);
-        /* The new arena may have a copy of this commit, and a conditional write cannot safely be made twice.
-         */
-        if (result == -ESTALE && write.committed && write.mode != ADD_OR_REPLACE && write.mode != HIDE)
+        if (result == -ESTALE && write_is_unrepeatable(&write))
             result = -ETIMEDOUT;
     } while (result == TRY_AGAIN || result == -ESTALE);
     return count_timeout(client, result);

@@ -32,6 +32,12 @@ struct write {
     index_slot *slot;   /* of the commit */
 };
 
+/* A new arena may have a copy of the commit, and a conditional write cannot safely be made twice. */
+static inline bool write_is_unrepeatable(const struct write *write)
+{
+    return write->committed && write->mode != ADD_OR_REPLACE && write->mode != HIDE;
+}
+
 /* Publishes write->handle. -ESTALE: the session is no longer current. */
 int publish(struct write *write);
 /* For an item that the library allocated for the length of this call. */

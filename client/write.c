@@ -77,6 +77,8 @@ static int publish_handle(hc_client *client, struct write write)
 
     int result = session_is_current(write.session) ? publish(&write) : -ESTALE;
 
+    if (result == -ESTALE && write_is_unrepeatable(&write))
+        result = -ETIMEDOUT;
     change_state(handle, HANDLE_PUBLISHING,
                  write.committed        ? HANDLE_PUBLISHED
                  : result == -ETIMEDOUT ? HANDLE_FROZEN

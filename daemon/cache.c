@@ -97,6 +97,7 @@ void cache_work(struct cache *cache)
 static void keep_house(struct cache *cache)
 {
     cache->housekeeping_at = cache->now_ms;
+    cache->deletions.held = 0; /* so that they are looked at again */
     if (!arena_identity_intact(&cache->arena) || !pools_are_published(cache))
         cache_note_damage(cache, "its header was overwritten");
     reports_reap_dead(cache, false);

@@ -4,6 +4,7 @@
 #include "daemon/lifecycle/handover.h"
 #include "daemon/memcached/front_end.h"
 #include "daemon/memcached/supervisor.h"
+#include "daemon/metrics/http.h"
 #include "daemon/run.h"
 #include "daemon/system/log.h"
 #include "proto/units.h"
@@ -37,7 +38,8 @@ static int act(enum action action, char **arguments, const struct options *optio
         return EXIT_SUCCESS;
     }
     log_set_threshold((enum severity)options->log_level);
-    if (plan_make(options, &plan) < 0 || supervisor_check_options(options) < 0)
+    if (plan_make(options, &plan) < 0 || supervisor_check_options(options) < 0 ||
+        metrics_http_check(options) < 0)
         return EXIT_USAGE;
     if (action == ACTION_CHECK_CONFIG) {
         describe(options, &plan);

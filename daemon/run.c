@@ -8,6 +8,7 @@
 
 #include "daemon/memcached/supervisor.h"
 #include "daemon/memory/watch.h"
+#include "daemon/metrics/http.h"
 #include "daemon/server/connection.h"
 #include "daemon/server/listener.h"
 #include "daemon/system/log.h"
@@ -139,8 +140,10 @@ static int serve(struct daemon *daemon)
 
 static int serve_until_stopped(struct daemon *daemon, bool taking_over)
 {
-    int result = supervisor_open(&daemon->memcached, daemon->instance.options, taking_over);
+    int result = taking_over ? 0 : metrics_http_probe(daemon->instance.options);
 
+    if (result == 0)
+        result = supervisor_open(&daemon->memcached, daemon->instance.options, taking_over);
     if (result < 0)
         return result;
     do {

@@ -121,13 +121,13 @@ static int run_get(struct access *access, const struct operation *operation)
 
     const void *value = group_value(access->group, &access->place, (unsigned)rank);
 
-    if (operation->value_size > 0)
-        memcpy(operation->buffer, value, operation->value_size);
     count_hit(access->old);
     if (rank >= COMPACT_BUCKET_ENTRIES / 2 && can_write_at_once(access)) {
         access->call.deadline = LONG_AGO;
         rewrite(access, true, value);
     }
+    if (operation->value_size > 0) /* last, as the buffer may be the key */
+        memcpy(operation->buffer, value, operation->value_size);
     return 0;
 }
 

@@ -25,14 +25,19 @@ static bool is_under_way(const struct shard *shard, const struct decoding *wante
     return other != NULL;
 }
 
+/* A callback may look up a key whose decoder waits for this thread, so a thread that is decoding never waits.
+ */
+static _Thread_local unsigned decodings_here;
+
 static void begin_decoding(struct shard *shard, struct decoding *decoding)
 {
     int cancel_state;
 
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancel_state);
     pthread_mutex_lock(&shard->lock);
-    while (is_under_way(shard, decoding))
+    while (decodings_here == 0 && is_under_way(shard, decoding))
         pthread_cond_wait(&shard->decoded, &shard->lock);
+    decodings_here++;
     decoding->next = shard->decodings;
     shard->decodings = decoding;
     pthread_mutex_unlock(&shard->lock);
@@ -47,6 +52,7 @@ static void end_decoding(struct shard *shard, const struct decoding *decoding)
     while (*place != decoding)
         place = &(*place)->next;
     *place = decoding->next;
+    decodings_here--;
     pthread_cond_broadcast(&shard->decoded);
     pthread_mutex_unlock(&shard->lock);
 }

@@ -61,11 +61,13 @@ static void purged(struct cache *cache, int error, void *context)
 /* What is on its way to flash has to arrive first, or the purge could pass it by. */
 static void begin_purge(struct cache *cache, struct pool *pool)
 {
-    if ((cache->deletions.purging & bit_of(cache, pool)) || cache->now_ms < cache->deletions.retry_at || is_flushing(cache, pool))
+    if ((cache->deletions.purging & bit_of(cache, pool)) || cache->now_ms < cache->deletions.retry_at ||
+        is_flushing(cache, pool))
         return;
     cache->deletions.purging |= bit_of(cache, pool);
 
-    int error = purge_begin(cache, &(struct purge_filter){.by_pool = true, .pool = pool_id(cache, pool)}, purged, pool);
+    int error = purge_begin(cache, &(struct purge_filter){.by_pool = true, .pool = pool_id(cache, pool)},
+                            purged, pool);
 
     if (error < 0)
         purged(cache, error, pool);
@@ -99,8 +101,8 @@ static bool release_slabs(struct cache *cache, struct pool *pool)
 
     for (struct size_class *each = classes; each < classes + pool->class_count; each++) {
         /* Half the releases are left for writers that wait. */
-        while (each->slab_count > slabs_leaving_class(cache, each) && cache->release_count < MAX_RELEASES / 2 &&
-               slabs_begin_release(cache, each, NULL)) {
+        while (each->slab_count > slabs_leaving_class(cache, each) &&
+               cache->release_count < MAX_RELEASES / 2 && slabs_begin_release(cache, each, NULL)) {
         }
         progressing |= slabs_leaving_class(cache, each) > 0;
     }
@@ -123,9 +125,8 @@ static void drain(struct cache *cache, struct pool *pool)
 {
     evict_latecomers(cache, pool);
     /* Looking for a slab without pins takes a scan, and a handle can be held for days. */
-    if (deletion_awaits_clients(cache, pool) && cache->now_ms != cache->housekeeping_at)
+    if (deletion_awaits_clients(cache, pool))
         return;
-    cache->deletions.held &= ~bit_of(cache, pool);
     if (pool->slab_count == 0 && !is_awaited(cache, pool)) {
         pool_forget(cache, pool);
     } else if (!release_slabs(cache, pool) && pool->slab_count > 0) {

@@ -46,13 +46,16 @@ void evict_victims(struct cache *cache)
     }
 }
 
-/* The higher, the less is lost by evicting it. */
-static unsigned expendability(const struct cache *cache, const struct entry *entry, unsigned pool)
+/* The higher, the less is lost by evicting it. 0: it is not this pool's to evict. */
+static unsigned expendability(struct cache *cache, const struct entry *entry, unsigned pool)
 {
     const struct chunk *chunk = &entry->chunk;
+    const struct pool *owner = pool_of(cache, chunk->class);
 
     if (!entry_is_live(cache, entry) || chunk->node->state == CHUNK_VICTIM)
         return 32;
+    if (chunk->class->pool != pool && owner->items <= owner->item_limit)
+        return 0;
 
     unsigned ownership = chunk->class->pool == pool ? 16 : 0; /* outweighs all that follows */
 
@@ -82,6 +85,8 @@ int evict_for_slot(struct cache *cache, uint64_t hash, unsigned pool)
                 best_score = expendability(cache, &entry, pool);
             }
         }
+        if (best_score == 0)
+            return -ENOMEM;
         if (entry_unlink(cache, &best, COUNTER_index_evictions) == UNLINK_BLOCKED)
             return -EAGAIN;
         cache->has_work = true;

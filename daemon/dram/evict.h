@@ -7,8 +7,8 @@
 
 void evict_victims(struct cache *cache);
 
-/* Makes room in a key's buckets, at the expense of `pool` if that has an item there. -EAGAIN: flash is
- * behind. */
+/* Makes room in a key's buckets, at the expense of `pool` or of one that is over its share. -ENOMEM: those
+ * have no item there. -EAGAIN: flash is behind. */
 int evict_for_slot(struct cache *cache, uint64_t hash, unsigned pool);
 
 #endif

@@ -69,8 +69,12 @@ int import_into(struct cache *cache, const struct chunk *chunk, const struct ite
 
     int error = entry_add(cache, chunk, flags);
 
-    if (error == -ENOSPC && evict_for_slot(cache, chunk_key(cache, chunk).hash, chunk->class->pool) == 0)
-        error = entry_add(cache, chunk, flags);
+    if (error == -ENOSPC) {
+        int room = evict_for_slot(cache, chunk_key(cache, chunk).hash, chunk->class->pool);
+
+        if (room != -EAGAIN)
+            error = room < 0 ? room : entry_add(cache, chunk, flags);
+    }
     if (error < 0)
         give_back(cache, chunk);
     return error;

@@ -42,7 +42,8 @@ static bool answer_from_index(struct cache *cache, struct lookup *lookup)
     return true;
 }
 
-/* `error` is -EAGAIN for lookups that must start again. */
+/* `error` is -EAGAIN for lookups that must start again. With -ENOMEM, `ref` may be an item that found no
+ * slot. */
 static void finish(struct fetch *fetch, int error, item_ref ref)
 {
     struct cache *cache = fetch->cache;
@@ -53,7 +54,7 @@ static void finish(struct fetch *fetch, int error, item_ref ref)
         navy_buffer_release(fetch->tier->navy, fetch->buffer);
     for (struct lookup *lookup; (lookup = SLIST_FIRST(&fetch->lookups));) {
         SLIST_REMOVE_HEAD(&fetch->lookups, link);
-        if (error == 0) {
+        if (error == 0 || (error == -ENOMEM && ref != 0 && !lookup->must_promote)) {
             if (!lookup->is_peek)
                 cache_count(cache, COUNTER_flash_lookups_answered);
             lookup->done(lookup, 0, ref, tier_number(fetch->tier));
@@ -110,7 +111,7 @@ static void chunk_arrived(struct demand *demand, int error, const struct chunk *
         error = import_into(fetch->cache, chunk, &fetch->item, SLOT_CLEAN);
         if (error == 0)
             note_promotion(fetch);
-        finish(fetch, error == -EEXIST ? -EAGAIN : 0, chunk->ref);
+        finish(fetch, error == -EEXIST ? -EAGAIN : error == -ENOMEM ? error : 0, chunk->ref);
     }
 }
 

@@ -26,18 +26,24 @@ bool configured_pools_keep_shape(struct cache *cache, const struct plan *plan)
 }
 
 /* A size that hcctl gave may not fit a smaller cache, where the configured one does. */
-static void inherit(struct cache *cache, const struct pool_definition *pool, const struct pool_definition *section, int id)
+static void inherit(struct cache *cache, const struct pool_definition *pool,
+                    const struct pool_definition *section, int id)
 {
     char reason[POOL_REASON_SIZE];
 
     if ((!section || section->configured == pool->configured) && pool_add(cache, pool, id, reason) >= 0)
         return;
-    if (!section || pool_add(cache, section, id, reason) < 0)
-        log_warning("pool %s: %s", pool->name, reason);
+    if (section && pool_add(cache, section, id, reason) >= 0)
+        return;
+    log_warning("pool %s: %s", pool->name, reason);
+    /* Flash and clients still hold the id, so new pools should take the unused ones first. */
+    if ((uint32_t)id < cache->arena.geometry.pool_count)
+        atomic_fetch_add(&cache->arena.pools[id].incarnation, 1);
 }
 
 /* Pools keep their ids, which clients and flash records hold. The configured ones have the first claim. */
-void configured_pools_inherit(struct cache *cache, const struct plan *plan, const struct pool_definition *inherited)
+void configured_pools_inherit(struct cache *cache, const struct plan *plan,
+                              const struct pool_definition *inherited)
 {
     inherit(cache, section_of(plan, inherited) == plan->pools ? inherited : plan->pools, plan->pools, 0);
     for (int id = 1; id < MAX_POOLS; id++) {
@@ -54,13 +60,15 @@ static void apply_sections(struct cache *cache, const struct plan *plan, bool sh
 {
     char reason[POOL_REASON_SIZE];
 
-    for (const struct pool_definition *section = plan->pools; section < plan->pools + plan->pool_count; section++) {
+    for (const struct pool_definition *section = plan->pools; section < plan->pools + plan->pool_count;
+         section++) {
         struct pool *pool = pool_by_name(cache, section->name);
 
         if ((pool && pool->definition.configured == section->configured) ||
             shrinking != (pool && section->size <= pool->definition.size))
             continue;
-        if ((pool ? pool_redefine(cache, pool, section, reason) : pool_add(cache, section, ANY_POOL_ID, reason)) < 0)
+        if ((pool ? pool_redefine(cache, pool, section, reason)
+                  : pool_add(cache, section, ANY_POOL_ID, reason)) < 0)
             log_warning("pool %s: %s", section->name, reason);
     }
 }

@@ -1,7 +1,10 @@
 #include "daemon/lifecycle/lifecycle.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include "daemon/dram/pools.h"
 #include "daemon/dram/recover.h"
@@ -27,10 +30,26 @@ struct start {
 };
 
 /* The instance's present objects count as free, as they are either kept or replaced. */
+static uint64_t held_memory(const char *instance, const struct plan *plan)
+{
+    uint64_t held = shared_memory_usage(instance);
+    int descriptor = shared_memory_open(instance, "arena", O_RDONLY);
+    struct stat arena;
+
+    if (descriptor < 0)
+        return held;
+    /* Replacing the arena cannot free the slabs that were given back. */
+    if (fstat(descriptor, &arena) == 0 && (uint64_t)arena.st_size != plan->geometry.size &&
+        arena.st_blocks * S_BLKSIZE < arena.st_size && held >= (uint64_t)arena.st_size)
+        held -= (uint64_t)(arena.st_size - arena.st_blocks * S_BLKSIZE);
+    close(descriptor);
+    return held;
+}
+
 static int check_space(const char *instance, const struct plan *plan)
 {
     uint64_t needed = plan->dram_memory + plan->flash.memory;
-    uint64_t held = shared_memory_usage(instance);
+    uint64_t held = held_memory(instance, plan);
     uint64_t space = shared_memory_free_space() + held;
     uint64_t memory = host_available_memory() + held;
     char needed_text[PROTO_SIZE_TEXT];
@@ -62,8 +81,14 @@ int lifecycle_check(const struct options *options, const struct plan *plan, bool
 
 static int open_flash(struct cache *cache, const struct start *start, uint64_t trusted_id)
 {
-    return flash_open(cache, &(struct flash_start){start->instance->options, &start->plan->flash, trusted_id,
-                                                   start->heritage.token});
+    uint64_t token = start->heritage.token;
+
+    for (unsigned id = start->plan->geometry.pool_count; id < MAX_POOLS; id++) {
+        if (start->heritage.pools[id].stage == POOL_PURGING)
+            trusted_id = token = 0; /* a cache of this size could not finish that pool's deletion */
+    }
+    return flash_open(
+        cache, &(struct flash_start){start->instance->options, &start->plan->flash, trusted_id, token});
 }
 
 /* From here on the arena and this flash memory, or none, are kept in step. */
@@ -93,7 +118,8 @@ static const char *revive(struct cache *cache, struct start *start)
 static bool fits_plan(struct cache *cache, const struct plan *plan)
 {
     return memcmp(&cache->arena.geometry, &plan->geometry, sizeof(plan->geometry)) == 0 &&
-           cache->ledger.header->identity.max_clients == plan->max_clients && configured_pools_keep_shape(cache, plan);
+           cache->ledger.header->identity.max_clients == plan->max_clients &&
+           configured_pools_keep_shape(cache, plan);
 }
 
 static int make_arena(struct cache *cache, const struct start *start)

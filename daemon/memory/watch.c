@@ -155,17 +155,33 @@ static bool take_again(struct cache *cache, struct slab *slab)
     return true;
 }
 
+/* Every pool is allowed at least one slab, which can leave fewer to give than are withheld. */
+static uint32_t slabs_to_give(struct cache *cache)
+{
+    uint32_t total = cache->arena.geometry.slab_count;
+    uint32_t withheld = cache->ledger.header->withheld_slabs;
+    uint32_t owed = 0;
+
+    for (uint32_t id = 0; withheld > 0 && id < cache->arena.geometry.pool_count; id++) {
+        const struct pool *pool = &cache->ledger.pools[id];
+
+        if (pool->class_count > 0)
+            owed += pool->definition.stage == POOL_IN_USE ? slabs_allowed(cache, pool) : pool->slab_count;
+    }
+    return (uint32_t)lesser(withheld, total - lesser(total, owed));
+}
+
 void memory_watch_settle(struct cache *cache)
 {
     const struct ledger *ledger = cache->ledger.header;
-    bool shrinking = ledger->given_back_slabs < ledger->withheld_slabs;
+    uint32_t wanted = slabs_to_give(cache);
+    bool shrinking = ledger->given_back_slabs < wanted;
     uint32_t budget = BYTES_A_ROUND >> cache->arena.geometry.slab_shift;
 
-    if (likely(ledger->given_back_slabs == ledger->withheld_slabs) || !cache->memory_watch ||
+    if (likely(ledger->given_back_slabs == wanted) || !cache->memory_watch ||
         (shrinking && ledger->free_slabs == 0))
         return;
-    for (uint32_t i = cache->arena.geometry.slab_count;
-         i-- > 0 && ledger->given_back_slabs != ledger->withheld_slabs;) {
+    for (uint32_t i = cache->arena.geometry.slab_count; i-- > 0 && ledger->given_back_slabs != wanted;) {
         struct slab *slab = &cache->ledger.slabs[i];
 
         if (slab_class(cache, slab) || slab->given_back == shrinking)

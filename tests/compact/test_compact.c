@@ -96,6 +96,26 @@ static void wrong_pools_and_sizes_are_refused(void **state)
     assert_int_equal(hc_compact_set(client, HC_DEFAULT_POOL, bytes, 8, bytes, 8), -EINVAL);
     assert_int_equal(hc_compact_capacity(client, 2), -EINVAL);
     assert_int_equal(hc_compact_capacity(client, -1), -EINVAL);
+    assert_int_equal(hc_set(client, POOL, bytes, 8, bytes, 8, 0), -EINVAL);
+    hc_close(client);
+}
+
+static void a_get_may_overwrite_its_own_key(void **state)
+{
+    hc_client *client = start_with_words(*state, "64K");
+    uint64_t count = (uint64_t)hc_compact_capacity(client, POOL);
+
+    put_all(client, count, 1);
+
+    uint64_t kept = count_all(client, count, 1);
+
+    for (uint64_t i = 0; i < count; i++) {
+        uint64_t word = i;
+
+        if (hc_compact_get(client, POOL, &word, 8, &word, 8) == 0)
+            assert_int_equal(word, i + 1);
+    }
+    assert_int_equal(count_all(client, count, 1), kept);
     hc_close(client);
 }
 
@@ -284,6 +304,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         TESTBED_TEST(entries_are_set_replaced_and_removed),
         TESTBED_TEST(wrong_pools_and_sizes_are_refused),
+        TESTBED_TEST(a_get_may_overwrite_its_own_key),
         TESTBED_TEST(the_smallest_and_the_largest_entries_work),
         TESTBED_TEST(a_full_pool_costs_under_four_bytes_an_entry),
         TESTBED_TEST(entries_that_are_read_outlast_the_others),

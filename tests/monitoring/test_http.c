@@ -155,6 +155,22 @@ static void a_user_who_may_not_read_the_cache_gets_no_metrics(void **state)
     assert_non_null(strstr(read_reply(peer), " 403 "));
 }
 
+static void a_bad_address_is_a_clear_error(void **state)
+{
+    struct testbed *bed = *state;
+    struct site site;
+    int holder = reserve_port(bed, &site);
+    int status;
+
+    assert_complains(bed, 2, "\"$HCD\" --check-config --metrics-listen 70000",
+                     "metrics-listen \"70000\": the port");
+    assert_int_equal(listen(holder, 1), 0);
+    assert_false(testbed_try_start(bed, &status));
+    assert_int_equal(WEXITSTATUS(status), 1);
+    assert_true(testbed_logged(bed, "cannot serve metrics on"));
+    close(holder);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -162,6 +178,7 @@ int main(void)
         TESTBED_TEST(other_requests_are_refused_and_do_no_harm),
         TESTBED_TEST(stalled_peers_lock_nobody_out_and_are_dropped),
         TESTBED_TEST(a_user_who_may_not_read_the_cache_gets_no_metrics),
+        TESTBED_TEST(a_bad_address_is_a_clear_error),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

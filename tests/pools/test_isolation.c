@@ -1,4 +1,5 @@
 /* One pool's traffic never evicts another's items. */
+#include <errno.h>
 #include <stdio.h>
 
 #include "tests/pools/items.h"
@@ -36,9 +37,16 @@ static void flood_the_index(struct testbed *bed, const char *index_items, const 
     hc_client *client = start_with_pool(bed, index_items, size);
     unsigned written;
     unsigned kept = fill_quiet_pool(bed, client, &written);
+    unsigned refused = 0;
 
     assert_in_range(kept, written * 99 / 100, written);
-    put_items(client, 1, 'b', 400000, 8);
+    for (uint64_t key = 0; key < 400000; key++) {
+        int error = hc_set(client, 1, &key, sizeof(key), &key, sizeof(key), 0);
+
+        assert_true(error == 0 || error == -ENOMEM);
+        refused += error < 0;
+    }
+    assert_in_range(refused, 0, 400);
     assert_int_equal(count_items(client, 'q', written), kept);
     hc_close(client);
     testbed_assert_sound(bed);
@@ -49,13 +57,19 @@ static void a_large_pool_takes_no_index_slot_of_another(void **state)
     flood_the_index(*state, "20000", "8M");
 }
 
+static void a_small_pool_takes_no_index_slot_of_another(void **state)
+{
+    flood_the_index(*state, "100000", "256K");
+}
+
 /* A removal of a key that only flash may have leaves a tombstone, which needs a chunk and a slot. */
 static void removals_evict_nothing_from_the_default_pool(void **state)
 {
     struct testbed *bed = *state;
     char key[16];
 
-    testbed_configure(bed, "--memory", "16M", "--flash", bed->flash, "--flash-size", "64M", "--no-default-pool-flash");
+    testbed_configure(bed, "--memory", "16M", "--flash", bed->flash, "--flash-size", "64M",
+                      "--no-default-pool-flash");
     testbed_start(bed);
     shell(bed, 0, "hcctl pool add busy 13M");
 
@@ -77,6 +91,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         TESTBED_TEST(a_flood_of_all_sizes_evicts_only_its_own),
         TESTBED_TEST(a_large_pool_takes_no_index_slot_of_another),
+        TESTBED_TEST(a_small_pool_takes_no_index_slot_of_another),
         TESTBED_TEST(removals_evict_nothing_from_the_default_pool),
     };
 

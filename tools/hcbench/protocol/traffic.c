@@ -48,7 +48,7 @@ static int run_batch(int connection, const struct traffic *traffic, uint64_t fir
 {
     char requests[BATCH_SIZE];
     char replies[BATCH_SIZE];
-    char *request = requests;
+    char *request = stpcpy(requests, "");
     char *reply = replies;
     if (traffic->depth < 1 || traffic->depth > TRAFFIC_MAX_DEPTH)
         return complain(-EINVAL, "a batch has 1 to %d requests", TRAFFIC_MAX_DEPTH);
