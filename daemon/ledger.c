@@ -25,7 +25,8 @@ static struct ledger_offsets place(uint64_t max_clients, const struct arena_geom
     offsets.pools = offsets.clients + max_clients * sizeof(struct client_record);
     offsets.classes = offsets.pools + pool_count * sizeof(struct pool);
     offsets.slabs = offsets.classes + (size_t)pool_count * MAX_CLASSES * sizeof(struct size_class);
-    offsets.history = (offsets.slabs + geometry->slab_count * sizeof(struct slab) + CACHE_LINE - 1) / CACHE_LINE * CACHE_LINE;
+    offsets.history = (offsets.slabs + geometry->slab_count * sizeof(struct slab) + CACHE_LINE - 1) /
+                      CACHE_LINE * CACHE_LINE;
     offsets.end = offsets.history + blocks * sizeof(struct history_block);
     return offsets;
 }
@@ -90,8 +91,7 @@ static int check_and_locate(const struct arena *arena, struct ledger_view *view)
         identity->max_clients > UINT32_MAX)
         return -EBADMSG;
 
-    struct ledger_offsets offsets =
-        place(identity->max_clients, &arena->geometry);
+    struct ledger_offsets offsets = place(identity->max_clients, &arena->geometry);
 
     if (offsets.end != view->mapping.size)
         return -EBADMSG;

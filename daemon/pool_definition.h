@@ -35,7 +35,8 @@ struct pool_shape {
     uint32_t value_size;
 };
 
-/* What the operator asked of a pool, as pool_option_table describes it. It is carried from one arena to the next. */
+/* What the operator asked of a pool, as pool_option_table describes it. It is carried from one arena to the
+ * next. */
 struct pool_definition {
     char name[POOL_NAME_SIZE]; /* empty: no such pool */
     uint64_t size;             /* 0 for the default pool, which has what the others leave */
@@ -63,7 +64,8 @@ static inline bool pool_shapes_match(const struct pool_definition *left, const s
 static inline bool pool_definition_is_sound(const struct pool_definition *definition)
 {
     return definition->name[POOL_NAME_SIZE - 1] == '\0' && definition->policy < POLICY_KIND_COUNT &&
-           definition->insertion_point <= MAX_INSERTION_POINT && definition->rebalance < REBALANCE_STRATEGY_COUNT &&
+           definition->insertion_point <= MAX_INSERTION_POINT &&
+           definition->rebalance < REBALANCE_STRATEGY_COUNT &&
            definition->shape.key_size <= COMPACT_MAX_KEY_SIZE &&
            definition->shape.value_size <= COMPACT_MAX_VALUE_SIZE && definition->stage <= POOL_DRAINING;
 }

@@ -11,7 +11,9 @@
 #define PREAMBLE_SIZE (DUMP_MAGIC_SIZE + 8)
 #define FRAME_SIZE 8
 #define CHECKSUM_SIZE 8
-#define FIXED_SIZE_LIMIT (128 + DUMP_SETTINGS_SIZE) /* of any record's fields, the key and the value aside */
+#define FIXED_SIZE_LIMIT                                                              \
+    (128 + DUMP_SETTINGS_SIZE) /* of any record's fields, the key and the value aside \
+                                */
 #define READ_STEP (1u << 20)
 #define SKIPPABLE UINT32_C(0x80000000) /* in a kind: a reader that does not know it may pass over it */
 

@@ -19,7 +19,8 @@ static int visit(hc_client *client, int pool, uint64_t user)
         error = hc_compact_get(client, pool, &user, sizeof(user), &last, sizeof(last));
     if (error < 0)
         return error;
-    printf("User %" PRIu64 " came at %" PRId64 ", one of up to %zd.\n", user, last, hc_compact_capacity(client, pool));
+    printf("User %" PRIu64 " came at %" PRId64 ", one of up to %zd.\n", user, last,
+           hc_compact_capacity(client, pool));
     return last == now ? hc_compact_remove(client, pool, &user, sizeof(user)) : -EBADMSG;
 }
 

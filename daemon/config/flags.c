@@ -162,7 +162,8 @@ void flags_print_help(FILE *stream)
         "  --help, --version\n",
         stream);
     print_table(stream, daemon_option_table, "--", " ");
-    (void)fputs("\nIn the file, under [pool NAME], and as NAME=VALUE for hcctl pool add and pool set:\n", stream);
+    (void)fputs("\nIn the file, under [pool NAME], and as NAME=VALUE for hcctl pool add and pool set:\n",
+                stream);
     print_table(stream, pool_option_table, "", " = ");
     (void)fputs("\nIn the file, under [tier NAME], for each further tier below flash, from the top down:\n",
                 stream);

@@ -21,7 +21,8 @@
 
 void options_initialise(struct options *options)
 {
-    *options = (struct options){.tier_count = 1, .tiers[0].name = "flash", .default_pool.name = DEFAULT_POOL_NAME};
+    *options =
+        (struct options){.tier_count = 1, .tiers[0].name = "flash", .default_pool.name = DEFAULT_POOL_NAME};
     option_set_defaults(daemon_option_table, options);
 }
 

@@ -59,7 +59,8 @@ const char *option_placeholder(const struct option_row *row, char *text, size_t 
         [OPTION_LIST] = "LIST",     [OPTION_DECIMAL] = "NUMBER", [OPTION_NAME] = "NAME",
         [OPTION_PATH] = "PATH",     [OPTION_SIZE] = "SIZE",      [OPTION_COUNT] = "NUMBER",
         [OPTION_DURATION] = "TIME", [OPTION_CHOICE] = "",        [OPTION_SWITCH] = "yes|no",
-        [OPTION_USERS] = "USERS",   [OPTION_GROUPS] = "GROUPS", [OPTION_SECONDS] = "TIME", [OPTION_SIZES] = "SIZES",
+        [OPTION_USERS] = "USERS",   [OPTION_GROUPS] = "GROUPS",  [OPTION_SECONDS] = "TIME",
+        [OPTION_SIZES] = "SIZES",
     };
 
     (void)snprintf(text, capacity, "%s", words[row->kind]);
@@ -102,7 +103,10 @@ static const char *format_bound(const struct option_row *row, uint64_t bound, ch
         (void)snprintf(text, PROTO_SIZE_TEXT, bound % OPTION_ONE ? "%f" : "%.0f", (double)bound / OPTION_ONE);
         return text;
     }
-    (void)snprintf(text, PROTO_SIZE_TEXT, "%" PRIu64 "%s", bound, row->kind == OPTION_DURATION ? "ms" : row->kind == OPTION_SECONDS ? "s" : "");
+    (void)snprintf(text, PROTO_SIZE_TEXT, "%" PRIu64 "%s", bound,
+                   row->kind == OPTION_DURATION  ? "ms"
+                   : row->kind == OPTION_SECONDS ? "s"
+                                                 : "");
     return text;
 }
 
@@ -135,9 +139,9 @@ static int read_number(const struct option_row *row, uint64_t *value, const char
 {
     uint64_t number = 0;
     bool is_size = row->kind == OPTION_SIZE || row->kind == OPTION_SIZES;
-    int error = is_size ? proto_parse_size(text, &number)
+    int error = is_size                        ? proto_parse_size(text, &number)
                 : row->kind == OPTION_DURATION ? proto_parse_duration(text, &number)
-                : row->kind == OPTION_SECONDS ? parse_seconds(text, &number)
+                : row->kind == OPTION_SECONDS  ? parse_seconds(text, &number)
                 : row->kind == OPTION_DECIMAL  ? proto_parse_millionths(text, &number)
                                                : proto_parse_count(text, &number);
     char least[PROTO_SIZE_TEXT];
@@ -145,7 +149,8 @@ static int read_number(const struct option_row *row, uint64_t *value, const char
 
     if (error == -EINVAL)
         return option_problem(problem, "%s: \"%s\" is not %s", row->name, SHOWN(text),
-                              is_size ? PROTO_SIZE_HINT : row->kind == OPTION_SECONDS ? "whole seconds, such as 30s, 5m, 2h or 7d"
+                              is_size                        ? PROTO_SIZE_HINT
+                              : row->kind == OPTION_SECONDS  ? "whole seconds, such as 30s, 5m, 2h or 7d"
                               : row->kind == OPTION_DURATION ? PROTO_DURATION_HINT
                               : row->kind == OPTION_DECIMAL  ? "a number such as 0.5 or 50%"
                                                              : "a whole number");
@@ -179,7 +184,8 @@ static int set_sizes(const struct option_row *row, uint32_t *value, const char *
         if (read_number(row, &size, word, problem) < 0)
             return -EINVAL;
         if (count == OPTION_MAX_SIZES || (count > 0 && size <= sizes[count - 1]))
-            return option_problem(problem, "%s takes up to %d sizes, in ascending order", row->name, OPTION_MAX_SIZES);
+            return option_problem(problem, "%s takes up to %d sizes, in ascending order", row->name,
+                                  OPTION_MAX_SIZES);
         sizes[count] = (uint32_t)size;
         text += length + (text[length] == ',');
     }
@@ -278,7 +284,8 @@ static bool format_sizes(const uint32_t *sizes, char *text)
 {
     text[0] = '\0';
     for (unsigned i = 0; i < OPTION_MAX_SIZES && sizes[i] > 0; i++)
-        (void)snprintf(text + strlen(text), OPTION_TEXT_SIZE - strlen(text), "%s%" PRIu32, i ? "," : "", sizes[i]);
+        (void)snprintf(text + strlen(text), OPTION_TEXT_SIZE - strlen(text), "%s%" PRIu32, i ? "," : "",
+                       sizes[i]);
     return sizes[0] > 0;
 }
 

@@ -58,8 +58,8 @@ int option_set(const struct option_row *row, void *values, const char *text, cha
 uint64_t option_number(const struct option_row *row, const void *values);
 
 /*
- * Writes to `text` (OPTION_TEXT_SIZE) what option_set() would take for the value of a number, a choice, a switch or
- * sizes. False if it has none.
+ * Writes to `text` (OPTION_TEXT_SIZE) what option_set() would take for the value of a number, a choice, a
+ * switch or sizes. False if it has none.
  */
 bool option_format(const struct option_row *row, const void *values, char *text);
 

@@ -3,7 +3,9 @@
 #include "daemon/config/pool_settings.h"
 #include "daemon/dram/pools.h"
 
-static_assert(POOL_NAME_SIZE == DUMP_NAME_SIZE && MAX_POOLS <= DUMP_MAX_POOLS && POOL_SETTINGS_SIZE == DUMP_SETTINGS_SIZE, "a dump holds every pool");
+static_assert(POOL_NAME_SIZE == DUMP_NAME_SIZE && MAX_POOLS <= DUMP_MAX_POOLS &&
+                  POOL_SETTINGS_SIZE == DUMP_SETTINGS_SIZE,
+              "a dump holds every pool");
 
 void export_begin(struct export *export, struct cache *cache, uint64_t token)
 {

@@ -22,8 +22,8 @@ bool item_predates_clock_step(const struct cache *cache, const struct item_copy 
 bool item_outlives_arena(const struct cache *cache, const struct item_copy *item);
 
 /*
- * In the item's pool, or in the default one if that did not survive a restart. NULL if the item is too large, or
- * its pool is being deleted.
+ * In the item's pool, or in the default one if that did not survive a restart. NULL if the item is too large,
+ * or its pool is being deleted.
  */
 struct size_class *import_class(struct cache *cache, const struct item_copy *item);
 

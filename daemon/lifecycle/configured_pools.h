@@ -1,6 +1,7 @@
 /*
- * Combining the configuration's pools with what earlier runs, and hcctl, made of them. The later word holds: a
- * pool stays as it is until the configuration says something new of it, and then takes all its settings from there.
+ * Combining the configuration's pools with what earlier runs, and hcctl, made of them. The later word holds:
+ * a pool stays as it is until the configuration says something new of it, and then takes all its settings
+ * from there.
  */
 #ifndef DAEMON_LIFECYCLE_CONFIGURED_POOLS_H
 #define DAEMON_LIFECYCLE_CONFIGURED_POOLS_H
@@ -12,7 +13,8 @@
 bool configured_pools_keep_shape(struct cache *cache, const struct plan *plan);
 
 /* For a new arena. `inherited` is by id (MAX_POOLS). These two log what they cannot do. */
-void configured_pools_inherit(struct cache *cache, const struct plan *plan, const struct pool_definition *inherited);
+void configured_pools_inherit(struct cache *cache, const struct plan *plan,
+                              const struct pool_definition *inherited);
 void configured_pools_apply(struct cache *cache, const struct plan *plan);
 
 #endif

@@ -60,7 +60,8 @@ struct policy_world whole_world(struct cache *cache, const struct size_class *cl
         /* Rebalancing still needs some ghosts. */
         uint32_t ghost_blocks = world.ghosts.count / 4;
 
-        world.sketch = (struct history){world.ghosts.blocks + ghost_blocks, world.ghosts.count - ghost_blocks};
+        world.sketch =
+            (struct history){world.ghosts.blocks + ghost_blocks, world.ghosts.count - ghost_blocks};
         world.ghosts.count = ghost_blocks;
         world.sketch_clock = &pool->history.sketch_clock;
         world.sketch_items = pool->items;

@@ -22,7 +22,8 @@ static struct pool *named_pool(const struct request *request, const char *field)
     struct pool *pool = pool_by_name(request->cache, name);
 
     if (!pool)
-        request_fail(request, -ENOENT, "there is no pool \"%s\"", proto_escape(name, strlen(name), shown, sizeof(shown)));
+        request_fail(request, -ENOENT, "there is no pool \"%s\"",
+                     proto_escape(name, strlen(name), shown, sizeof(shown)));
     return pool;
 }
 
@@ -31,7 +32,8 @@ static bool copy_text(const msgpack_object *object, char *text, size_t capacity)
     const msgpack_object_str *string = &object->via.str;
 
     return object->type == MSGPACK_OBJECT_STR &&
-           (size_t)snprintf(text, capacity, "%.*s", (int)string->size, string->size ? string->ptr : "") == string->size &&
+           (size_t)snprintf(text, capacity, "%.*s", (int)string->size, string->size ? string->ptr : "") ==
+               string->size &&
            string->size < capacity;
 }
 
@@ -46,7 +48,8 @@ static int apply_settings(const msgpack_object *settings, struct pool_definition
         const msgpack_object_kv *pair = &settings->via.map.ptr[i];
 
         if (!copy_text(&pair->key, name, sizeof(name)) || !copy_text(&pair->val, text, sizeof(text)))
-            return option_problem(problem, "a setting is a name and a text of up to %zu bytes", sizeof(text) - 1);
+            return option_problem(problem, "a setting is a name and a text of up to %zu bytes",
+                                  sizeof(text) - 1);
         if (pool_settings_set(definition, name, text, problem) < 0)
             return -EINVAL;
     }
@@ -77,7 +80,8 @@ static void conclude(const struct request *request, const struct pool *pool, con
     int error = lifecycle_record(request->cache, request->server->instance, 0);
 
     if (error < 0) {
-        request_fail(request, -EIO, "%s the pool, but cannot write the state file, so a reboot may undo that: %s", deed,
+        request_fail(request, -EIO,
+                     "%s the pool, but cannot write the state file, so a reboot may undo that: %s", deed,
                      strerror(-error));
         return;
     }
@@ -157,9 +161,10 @@ void handle_pool_delete(const struct request *request)
     if (pool_id(request->cache, pool) == 0) {
         request_fail(request, -EINVAL, "the default pool cannot be deleted");
     } else if (pool->definition.configured) {
-        request_fail(request, -EBUSY,
-                     "the configuration would bring pool %s back: take its section out, and run hcctl upgrade first",
-                     pool->definition.name);
+        request_fail(
+            request, -EBUSY,
+            "the configuration would bring pool %s back: take its section out, and run hcctl upgrade first",
+            pool->definition.name);
     } else {
         deletion_begin(request->cache, pool);
         conclude(request, pool, "deleted");

@@ -16,7 +16,8 @@ enum {
 static void keep_insertion_point(struct policy *policy, struct policy_world *world)
 {
     uint32_t count = policy_count(policy);
-    unsigned shift = world->insertion_point < MAX_INSERTION_POINT ? world->insertion_point : MAX_INSERTION_POINT;
+    unsigned shift =
+        world->insertion_point < MAX_INSERTION_POINT ? world->insertion_point : MAX_INSERTION_POINT;
     struct node_list *lower = &policy->queues[LOWER];
 
     policy_spill(policy, world, UPPER, count - (count >> shift), LOWER);
@@ -62,7 +63,10 @@ static void stay(struct policy *policy, struct policy_world *world, chunk_id id)
     (void)id;
 }
 
-const struct policy_operations lru_policy = {
-    .name = "lru", .queues_are_ranks = true, .admit = insert, .touch = move_to_newest, .evict = policy_pop_coldest};
+const struct policy_operations lru_policy = {.name = "lru",
+                                             .queues_are_ranks = true,
+                                             .admit = insert,
+                                             .touch = move_to_newest,
+                                             .evict = policy_pop_coldest};
 const struct policy_operations fifo_policy = {
     .name = "fifo", .admit = append, .touch = stay, .evict = policy_pop_coldest};

@@ -5,10 +5,10 @@
  * to the main queue, which sends an item round again for each hit that it has saved up. A hit only counts, so
  * it moves nothing.
  *
- * S3-FIFO gives the small queue a tenth of the items. The adaptive policy climbs towards the best share: a key
- * that returns, and that its queue would have kept with a little more room, moves one item's room to that queue.
- * The share rests where room is worth the same in both. With a large share the policy favours recency, and
- * with a small one frequency.
+ * S3-FIFO gives the small queue a tenth of the items. The adaptive policy climbs towards the best share: a
+ * key that returns, and that its queue would have kept with a little more room, moves one item's room to that
+ * queue. The share rests where room is worth the same in both. With a large share the policy favours recency,
+ * and with a small one frequency.
  */
 #include "shm/policy/policy.h"
 
@@ -93,7 +93,8 @@ static void welcome_adaptive(struct policy *policy, struct policy_world *world, 
                              bool was_promoted, uint64_t distance)
 {
     float count = (float)policy_count(policy);
-    float distance_in_queue = (float)distance * (was_promoted ? policy->main_evictions : 1 - policy->main_evictions);
+    float distance_in_queue =
+        (float)distance * (was_promoted ? policy->main_evictions : 1 - policy->main_evictions);
 
     if (distance_in_queue < LITTLE_MORE_ROOM * count)
         policy->small_bias = clamp(policy->small_bias + (was_promoted ? -1.0f : 1.0f) / count,
@@ -102,7 +103,15 @@ static void welcome_adaptive(struct policy *policy, struct policy_world *world, 
         policy_move(policy, world, MAIN, id);
 }
 
-const struct policy_operations s3_fifo_policy = {
-    .name = "s3-fifo", .queues_are_ranks = true, .admit = admit, .touch = touch, .evict = evict_fixed, .welcome_back = welcome_fixed};
-const struct policy_operations adaptive_policy = {
-    .name = "adaptive", .queues_are_ranks = true, .admit = admit, .touch = touch, .evict = evict_adaptive, .welcome_back = welcome_adaptive};
+const struct policy_operations s3_fifo_policy = {.name = "s3-fifo",
+                                                 .queues_are_ranks = true,
+                                                 .admit = admit,
+                                                 .touch = touch,
+                                                 .evict = evict_fixed,
+                                                 .welcome_back = welcome_fixed};
+const struct policy_operations adaptive_policy = {.name = "adaptive",
+                                                  .queues_are_ranks = true,
+                                                  .admit = admit,
+                                                  .touch = touch,
+                                                  .evict = evict_adaptive,
+                                                  .welcome_back = welcome_adaptive};

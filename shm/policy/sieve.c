@@ -39,4 +39,5 @@ static chunk_id evict(struct policy *policy, struct policy_world *world)
     }
 }
 
-const struct policy_operations sieve_policy = {.name = "sieve", .admit = admit, .touch = touch, .evict = evict};
+const struct policy_operations sieve_policy = {
+    .name = "sieve", .admit = admit, .touch = touch, .evict = evict};

@@ -29,7 +29,8 @@ static unsigned frequency(const struct policy_world *world, chunk_id id)
 static void count_use(struct policy_world *world, chunk_id id)
 {
     if (world->sketch.count > 0)
-        sketch_add(world->sketch, world->sketch_clock, world->sketch_items, world->hash_of(world->context, id));
+        sketch_add(world->sketch, world->sketch_clock, world->sketch_items,
+                   world->hash_of(world->context, id));
 }
 
 /* The window overflows only while nothing is being evicted, when there is room for all. */
@@ -72,7 +73,15 @@ static chunk_id evict(struct policy *policy, struct policy_world *world)
     return list_pop(world->nodes, main_part);
 }
 
-const struct policy_operations tinylfu_policy = {
-    .name = "tinylfu", .uses_sketch = true, .queues_are_ranks = true, .admit = admit, .touch = touch_in_place, .evict = evict};
-const struct policy_operations w_tinylfu_policy = {
-    .name = "w-tinylfu", .uses_sketch = true, .queues_are_ranks = true, .admit = admit, .touch = touch_and_protect, .evict = evict};
+const struct policy_operations tinylfu_policy = {.name = "tinylfu",
+                                                 .uses_sketch = true,
+                                                 .queues_are_ranks = true,
+                                                 .admit = admit,
+                                                 .touch = touch_in_place,
+                                                 .evict = evict};
+const struct policy_operations w_tinylfu_policy = {.name = "w-tinylfu",
+                                                   .uses_sketch = true,
+                                                   .queues_are_ranks = true,
+                                                   .admit = admit,
+                                                   .touch = touch_and_protect,
+                                                   .evict = evict};

@@ -21,7 +21,8 @@ static void links_go_when_their_value_does(void **state)
     assert_int_equal(value_set(client, 1, 1, LARGE), 0);
     assert_int_equal(value_set(client, 1, 2, LARGE), 0);
     await_entries(place->bed, entries_of(client, LARGE));
-    assert_int_equal(hc_set_with(client, NUMBERED(1), zeros, LARGE, OPTIONS(.flags = HC_IF_ABSENT), NULL), -EEXIST);
+    assert_int_equal(hc_set_with(client, NUMBERED(1), zeros, LARGE, OPTIONS(.flags = HC_IF_ABSENT), NULL),
+                     -EEXIST);
     assert_int_equal(hc_pop_link(client, NUMBERED(1), NULL), 0);
     await_entries(place->bed, entries_of(client, LARGE) - 1);
     assert_int_equal(value_set(client, 1, 3, 10), 0);
@@ -66,7 +67,8 @@ static void evicted_chains_come_back_from_flash(void **state)
 {
     struct testbed *bed = *state;
 
-    testbed_configure(bed, "--memory", "8M", "--flash", bed->flash, "--flash-size", "128M", "--flash-wait", "60s");
+    testbed_configure(bed, "--memory", "8M", "--flash", bed->flash, "--flash-size", "128M", "--flash-wait",
+                      "60s");
     testbed_start(bed);
 
     hc_client *client = testbed_client(bed, 0);
@@ -146,7 +148,8 @@ static void hcctl_sets_and_gets_a_large_value(void **state)
     pid_t child = child_fork();
 
     if (child == 0) {
-        execl("/bin/sh", "sh", "-c", "\"$HCCTL\" --socket \"$0\" get \"$1\" | \"$HCCTL\" --socket \"$0\" set copy",
+        execl("/bin/sh", "sh", "-c",
+              "\"$HCCTL\" --socket \"$0\" get \"$1\" | \"$HCCTL\" --socket \"$0\" set copy",
               place->bed->socket, from.text, NULL);
         _exit(127);
     }

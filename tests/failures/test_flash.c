@@ -21,7 +21,8 @@
 static void configure(struct testbed *bed, const char *path, const char *option, const char *value)
 {
     testbed_configure(bed, "--memory", "4M", "--flash", path, "--flash-size", "32M", "--flash-region-size",
-                      "256K", "--flash-write-buffer", "1M", "--flash-wait", "60s", "--policy", "lru", option, value);
+                      "256K", "--flash-write-buffer", "1M", "--flash-wait", "60s", "--policy", "lru", option,
+                      value);
 }
 
 /* `fault` is an assignment to HCD_TEST_FLASH_FAULT, or NULL. */

@@ -36,7 +36,8 @@ static void the_plot_names_each_curve_and_escapes_the_trace(void **state)
 {
     struct path trace = folder_write_text(*state, "<a&b>.txt", "a\nb\na\nc\nd\n");
     struct path plot = folder_path(*state, "plot.svg");
-    struct result result = launch(*state, WORDS("simulate", "--policy", "SIEVE", "--svg", plot.text, trace.text));
+    struct result result =
+        launch(*state, WORDS("simulate", "--policy", "SIEVE", "--svg", plot.text, trace.text));
     assert_int_equal(result.status, 0);
     assert_contains(result.output, "sieve    belady");
 
@@ -77,7 +78,8 @@ static void memory_counts_only_first_uses_as_misses_when_all_fits(void **state)
     for (unsigned i = 0; i < 3000; i++)
         size += (size_t)snprintf(text + size, sizeof text - size, "k%u 100\n", i / 3 % 500);
     folder_write_text(*state, "trace.txt", text);
-    json_t *report = launch_json(*state, WORDS("memory", "--json", "--hcd", getenv("HCD"), "--only", "misses", "--memory", "8M", *state));
+    json_t *report = launch_json(*state, WORDS("memory", "--json", "--hcd", getenv("HCD"), "--only", "misses",
+                                               "--memory", "8M", *state));
     const json_t *row = json_array_get(json_object_get(report, "cases"), 0);
     assert_int_equal(count_at(row, "lookups"), 3000);
     assert_int_equal(count_at(row, "hcd.misses"), 500);

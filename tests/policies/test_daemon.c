@@ -10,7 +10,8 @@
 #define FLOOD 20000 /* values of SIZE: over twice what fits in 8 MiB */
 #define LARGE 20000
 
-static const char *const policies[] = {"lru", "fifo", "2q", "tinylfu", "w-tinylfu", "s3-fifo", "sieve", "adaptive"};
+static const char *const policies[] = {"lru",       "fifo",    "2q",    "tinylfu",
+                                       "w-tinylfu", "s3-fifo", "sieve", "adaptive"};
 
 /* Statistics are brought up to date with every report so far. */
 static void let_daemon_catch_up(const struct testbed *bed)

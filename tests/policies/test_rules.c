@@ -31,7 +31,13 @@ static void begin(struct bench *bench, enum policy_kind kind)
 {
     memset(bench, 0, sizeof(*bench));
     bench->table = node_table_over(bench->nodes, IDS);
-    bench->world = (struct policy_world){.nodes = &bench->table, .capacity = IDS, .ghosts = {bench->blocks, BLOCKS}, .sketch = {bench->blocks + BLOCKS, BLOCKS}, .sketch_clock = &bench->clock, .sketch_items = IDS, .hash_of = hash_of};
+    bench->world = (struct policy_world){.nodes = &bench->table,
+                                         .capacity = IDS,
+                                         .ghosts = {bench->blocks, BLOCKS},
+                                         .sketch = {bench->blocks + BLOCKS, BLOCKS},
+                                         .sketch_clock = &bench->clock,
+                                         .sketch_items = IDS,
+                                         .hash_of = hash_of};
     policy_initialise(&bench->policy, kind);
 }
 
@@ -189,12 +195,14 @@ static void a_sketch_saturates_and_halves(void **state)
 
 static void add_lookup(struct recording *recording, uint64_t key)
 {
-    assert_int_equal(recording_add(recording, &(struct trace_request){.key = &key, .key_size = sizeof(key)}), 0);
+    assert_int_equal(recording_add(recording, &(struct trace_request){.key = &key, .key_size = sizeof(key)}),
+                     0);
 }
 
 static int64_t misses(const struct recording *recording, enum policy_kind kind)
 {
-    return model_misses(&(struct model){.recording = recording, .capacity = 1000, .counts_items = true}, kind);
+    return model_misses(&(struct model){.recording = recording, .capacity = 1000, .counts_items = true},
+                        kind);
 }
 
 static void the_default_keeps_up_with_w_tinylfu_when_frequency_counts(void **state)
@@ -222,7 +230,8 @@ static void the_default_keeps_up_with_lru_when_recency_counts(void **state)
     for (unsigned i = 0; i < 200000; i++)
         add_lookup(&recording, i / 3 + random_next(&random) % 700);
     assert_true(misses(&recording, POLICY_LRU) < misses(&recording, POLICY_S3_FIFO) * 80 / 100);
-    assert_in_range(misses(&recording, policy_by_name(DEFAULT_POLICY_NAME)), 0, misses(&recording, POLICY_LRU) * 105 / 100);
+    assert_in_range(misses(&recording, policy_by_name(DEFAULT_POLICY_NAME)), 0,
+                    misses(&recording, POLICY_LRU) * 105 / 100);
     recording_free(&recording);
 }
 

@@ -9,7 +9,9 @@ void put_items(hc_client *client, int pool, char letter, unsigned count, size_t 
     char key[16];
 
     for (unsigned i = 0; i < count; i++)
-        assert_int_equal(hc_set(client, pool, key, (size_t)snprintf(key, sizeof(key), "%c%u", letter, i), value, size, 0), 0);
+        assert_int_equal(
+            hc_set(client, pool, key, (size_t)snprintf(key, sizeof(key), "%c%u", letter, i), value, size, 0),
+            0);
 }
 
 unsigned count_items(hc_client *client, char letter, unsigned count)
@@ -27,7 +29,8 @@ void await_script(const struct testbed *bed, const char *script)
 {
     char loop[512];
 
-    (void)snprintf(loop, sizeof(loop), "for i in $(seq 600); do %s && exit 0; sleep 0.05; done; exit 1", script);
+    (void)snprintf(loop, sizeof(loop), "for i in $(seq 600); do %s && exit 0; sleep 0.05; done; exit 1",
+                   script);
     shell(bed, 0, loop);
 }
 

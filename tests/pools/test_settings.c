@@ -5,7 +5,9 @@
 
 #include "tests/pools/items.h"
 
-#define SETTINGS "policy=fifo insertion-point=2 refresh-time=60s rebalance=off default-ttl=3600s flash=no size-classes=128,1024"
+#define SETTINGS                                                                               \
+    "policy=fifo insertion-point=2 refresh-time=60s rebalance=off default-ttl=3600s flash=no " \
+    "size-classes=128,1024"
 
 static void start(struct testbed *bed)
 {
@@ -31,8 +33,9 @@ static void start_with_file(struct testbed *bed, const char *text)
 static void settings_outlive_kills_reboots_and_dumps(void **state)
 {
     start(*state);
-    shell(*state, 0, "hcctl pool add a 1M 'size-classes=128, 1K' policy=fifo insertion-point=2 flash=off &&"
-                     "hcctl pool set a refresh-time=1m rebalance=off default-ttl=1h && hcctl pool resize a 2M");
+    shell(*state, 0,
+          "hcctl pool add a 1M 'size-classes=128, 1K' policy=fifo insertion-point=2 flash=off &&"
+          "hcctl pool set a refresh-time=1m rebalance=off default-ttl=1h && hcctl pool resize a 2M");
     kill_and_start(*state);
     assert_prints(*state, "hcctl classes --pool a", "size=2097152 " SETTINGS);
     reboot(*state);

@@ -41,7 +41,8 @@ bool pool_put_setting(struct proto_builder *request, const char *setting)
     return true;
 }
 
-static enum status define(struct session *session, const char *operation, const char *size, const char **settings)
+static enum status define(struct session *session, const char *operation, const char *size,
+                          const char **settings)
 {
     struct proto_builder *request = NULL;
     struct proto_message reply;
@@ -101,7 +102,8 @@ static struct cell state_of(const struct proto_message *reply, uint64_t id)
     for (uint32_t i = 0; pools && pools->type == MSGPACK_OBJECT_ARRAY && i < pools->via.array.size; i++) {
         uint64_t found;
 
-        if (proto_get_uint(&(struct proto_message){pools->via.array.ptr[i]}, "id", &found) == 0 && found == id)
+        if (proto_get_uint(&(struct proto_message){pools->via.array.ptr[i]}, "id", &found) == 0 &&
+            found == id)
             return render_field(&pools->via.array.ptr[i], "state");
     }
     return (struct cell){"-"};

@@ -164,7 +164,8 @@ void render_list(const msgpack_object *map)
 void render_pairs(const msgpack_object *map)
 {
     for (uint32_t i = 0; map->type == MSGPACK_OBJECT_MAP && i < map->via.map.size; i++)
-        printf(" %s=%s", render_value(&map->via.map.ptr[i].key, "").text, render_value(&map->via.map.ptr[i].val, "").text);
+        printf(" %s=%s", render_value(&map->via.map.ptr[i].key, "").text,
+               render_value(&map->via.map.ptr[i].val, "").text);
     putchar('\n');
 }
 

@@ -21,7 +21,8 @@ static struct recording record(const char *name, size_t count, uint32_t keys)
 
 static int64_t count_misses(const struct recording *recording, unsigned kind, uint64_t capacity)
 {
-    struct model model = {.recording = recording, .capacity = capacity, .counts_items = !recording->has_sizes};
+    struct model model = {
+        .recording = recording, .capacity = capacity, .counts_items = !recording->has_sizes};
     int64_t misses = kind == BELADY ? belady_misses(&model) : model_misses(&model, kind);
     assert_true(misses > 0);
     return misses;
@@ -47,7 +48,8 @@ static void cloudphysics_gives_the_published_misses(void **state)
     for (size_t row = 0; row < sizeof rows / sizeof *rows; row++)
         for (uint64_t step = 0; step < CLOUDPHYSICS_STEPS; step++)
             assert_in_range(count_misses(&recording, rows[row].kind, (step + 1) * 128 * MEBIBYTE),
-                            rows[row].misses[step] - rows[row].tolerance, rows[row].misses[step] + rows[row].tolerance);
+                            rows[row].misses[step] - rows[row].tolerance,
+                            rows[row].misses[step] + rows[row].tolerance);
     recording_free(&recording);
 }
 

@@ -42,7 +42,8 @@ static int serve(struct state *state, const struct recorded_request *request, st
     return error == -E2BIG || error == -ENOMEM ? 0 : error;
 }
 
-static int play(void *state, const struct recorded_request *requests, size_t count, struct store_counts *outcome)
+static int play(void *state, const struct recorded_request *requests, size_t count,
+                struct store_counts *outcome)
 {
     for (size_t i = 0; i < count; i++) {
         int error = serve(state, &requests[i], outcome);

@@ -24,7 +24,8 @@ static bool is_source(const FTSENT *entry)
     const char *name = entry->fts_name;
     if (entry->fts_level == FTS_ROOTLEVEL)
         return true;
-    if (strcmp(entry->fts_parent->fts_name, "licences") == 0 || strcmp(entry->fts_parent->fts_name, "licenses") == 0)
+    if (strcmp(entry->fts_parent->fts_name, "licences") == 0 ||
+        strcmp(entry->fts_parent->fts_name, "licenses") == 0)
         return false;
     return strcmp(name, CONFIGURATION_NAME) == 0 || ends_with(name, ".txt") || ends_with(name, ".csv") ||
            ends_with(name, ".bin") || ends_with(name, ".zst");

@@ -7,8 +7,8 @@
 
 #include <string.h>
 
-#define STORE_MAX_KEY_SIZE 250             /* memcached's */
-#define STORE_MAX_VALUE_SIZE (16u << 20)   /* a write of more is not even tried */
+#define STORE_MAX_KEY_SIZE 250           /* memcached's */
+#define STORE_MAX_VALUE_SIZE (16u << 20) /* a write of more is not even tried */
 
 struct store_counts {
     uint64_t misses, failed_writes;
@@ -20,7 +20,8 @@ struct store {
     /* `close` follows even a failed `open`, if that set `state`. */
     int (*open)(const struct daemon_options *options, void **state);
     /* A lookup that misses is followed by a write if it has a size. Adds to `outcome`. */
-    int (*play)(void *state, const struct recorded_request *requests, size_t count, struct store_counts *outcome);
+    int (*play)(void *state, const struct recorded_request *requests, size_t count,
+                struct store_counts *outcome);
     int (*close)(void *state);
 };
 

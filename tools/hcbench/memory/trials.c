@@ -27,9 +27,10 @@ static int play(const struct trial *trial, const struct recorded_request *reques
 {
     int error = 0;
     for (size_t first = 0; first < count && !error; first += STRETCH)
-        error = process_interrupted() ? -EINTR
-                                      : trial->store->play(trial->state, requests + first,
-                                                           count - first < STRETCH ? count - first : STRETCH, outcome);
+        error = process_interrupted()
+                    ? -EINTR
+                    : trial->store->play(trial->state, requests + first,
+                                         count - first < STRETCH ? count - first : STRETCH, outcome);
     return error;
 }
 

@@ -81,7 +81,8 @@ static int64_t replay(const struct model *model, struct heap *heap, const uint32
             take_out(heap, place);
         misses += is_get;
         if (is_get ? recording_fills(model->recording, request) : request->operation == TRACE_SET)
-            store(heap, model->capacity, (struct cached){next_uses[i], request->key, model_weight(model, request)});
+            store(heap, model->capacity,
+                  (struct cached){next_uses[i], request->key, model_weight(model, request)});
     }
     return misses;
 }
@@ -89,7 +90,8 @@ static int64_t replay(const struct model *model, struct heap *heap, const uint32
 int64_t belady_misses(const struct model *model)
 {
     size_t slots = (size_t)model->recording->keys + 1;
-    struct heap heap = {.items = calloc(slots, sizeof *heap.items), .places = calloc(slots, sizeof *heap.places)};
+    struct heap heap = {.items = calloc(slots, sizeof *heap.items),
+                        .places = calloc(slots, sizeof *heap.places)};
     uint32_t *next_uses = calloc(model->recording->count, sizeof *next_uses);
     uint32_t *by_key = calloc(slots, sizeof *by_key);
     int64_t misses = -ENOMEM;

@@ -96,7 +96,11 @@ int64_t model_misses(const struct model *model, enum policy_kind kind)
     if (blocks && nodes && run.weights) {
         struct node_table table = node_table_over(nodes, keys);
         struct sketch_clock clock = {0};
-        run.world = (struct policy_world){.nodes = &table, .insertion_point = model->insertion_point, .capacity = keys, .sketch_clock = &clock, .hash_of = hash_of};
+        run.world = (struct policy_world){.nodes = &table,
+                                          .insertion_point = model->insertion_point,
+                                          .capacity = keys,
+                                          .sketch_clock = &clock,
+                                          .hash_of = hash_of};
         *(policy_table[kind]->uses_sketch ? &run.world.sketch : &run.world.ghosts) =
             (struct history){memset(blocks, 0, count * sizeof *blocks), count};
         policy_initialise(&run.policy, kind);

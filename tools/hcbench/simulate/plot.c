@@ -19,10 +19,14 @@
 static const struct {
     const char *colour, *dashes;
 } styles[POLICY_KIND_COUNT + 1] = {
-    [POLICY_LRU] = {"#0072b2", "none"},     [POLICY_FIFO] = {"#999999", "none"},
-    [POLICY_2Q] = {"#56b4e9", "8 3"},       [POLICY_TINYLFU] = {"#e69f00", "2 3"},
-    [POLICY_W_TINYLFU] = {"#e69f00", "none"}, [POLICY_S3_FIFO] = {"#009e73", "8 3"},
-    [POLICY_SIEVE] = {"#cc79a7", "none"},   [POLICY_ADAPTIVE] = {"#d52b00", "none"},
+    [POLICY_LRU] = {"#0072b2", "none"},
+    [POLICY_FIFO] = {"#999999", "none"},
+    [POLICY_2Q] = {"#56b4e9", "8 3"},
+    [POLICY_TINYLFU] = {"#e69f00", "2 3"},
+    [POLICY_W_TINYLFU] = {"#e69f00", "none"},
+    [POLICY_S3_FIFO] = {"#009e73", "8 3"},
+    [POLICY_SIEVE] = {"#cc79a7", "none"},
+    [POLICY_ADAPTIVE] = {"#d52b00", "none"},
     [BELADY] = {"#000000", "5 4"},
 };
 
@@ -120,7 +124,8 @@ int curves_plot(const struct curves *curves, const char *path)
     choose_axis(&plot);
     DRAW(&plot,
          "<svg xmlns='http://www.w3.org/2000/svg' width='%d' height='%d' font-family='sans-serif' "
-         "font-size='12'>\n<rect width='100%%' height='100%%' fill='white'/>\n", WIDTH, HEIGHT);
+         "font-size='12'>\n<rect width='100%%' height='100%%' fill='white'/>\n",
+         WIDTH, HEIGHT);
     draw_title(&plot);
     draw_axes(&plot);
     for (size_t i = 0; i < curves->count; i++)

@@ -58,8 +58,9 @@ int recording_add(struct recording *recording, const struct trace_request *reque
         *slot = (struct numbered_key){hash, ++recording->keys};
         recording->bytes += request->size;
     }
-    recording->requests[recording->count++] = (struct recorded_request){
-        slot->number, request->size, (uint16_t)request->key_size, (uint8_t)request->operation, request->has_size};
+    recording->requests[recording->count++] =
+        (struct recorded_request){slot->number, request->size, (uint16_t)request->key_size,
+                                  (uint8_t)request->operation, request->has_size};
     recording->gets += request->operation == TRACE_GET;
     recording->has_sizes |= request->has_size;
     return 0;
@@ -85,7 +86,8 @@ int recording_load(struct recording *recording, const char *path, enum trace_for
     struct trace *trace;
     int error = trace_open(path, format, &trace);
     if (error) {
-        (void)snprintf(recording->error, sizeof recording->error, "cannot open %s: %s", path, strerror(-error));
+        (void)snprintf(recording->error, sizeof recording->error, "cannot open %s: %s", path,
+                       strerror(-error));
         return error;
     }
     error = add_all(recording, trace, limit);

@@ -22,12 +22,15 @@ struct simulation {
 #define FIELD(name) offsetof(struct simulation, name)
 
 static const struct option_spec specs[] = {
-    {"--policy", "NAME", "simulate this policy; may be repeated (default: all)", FIELD(policies), OPTION_LIST, 0, 0},
+    {"--policy", "NAME", "simulate this policy; may be repeated (default: all)", FIELD(policies), OPTION_LIST,
+     0, 0},
     {"--size", "SIZE", "a cache size in bytes of values; may be repeated", FIELD(sizes), OPTION_LIST, 0, 0},
     {"--items", "N", "a cache size in items; may be repeated", FIELD(item_counts), OPTION_LIST, 0, 0},
-    {"--insertion-point", "N", "LRU inserts 1/2^N of the way from its tail (default 0)", FIELD(insertion_point), OPTION_COUNT, 0, 31},
+    {"--insertion-point", "N", "LRU inserts 1/2^N of the way from its tail (default 0)",
+     FIELD(insertion_point), OPTION_COUNT, 0, 31},
     {"--svg", "FILE", "also plot the curves", FIELD(svg_path), OPTION_TEXT, 0, 0},
-    {"--format", "NAME", "text, oracleGeneral, meta or twitter (default: detect)", FIELD(format_name), OPTION_TEXT, 0, 0},
+    {"--format", "NAME", "text, oracleGeneral, meta or twitter (default: detect)", FIELD(format_name),
+     OPTION_TEXT, 0, 0},
     {"--operations", "N", "stop after N requests", FIELD(limit), OPTION_COUNT, 1, RECORDING_MAX_REQUESTS},
     {0},
 };
@@ -57,14 +60,16 @@ static int compare_sizes(const void *a, const void *b)
 static void parse_sizes(struct simulation *simulation)
 {
     static const struct option_spec size = {.name = "--size", .type = OPTION_SIZE, .least = 1, .most = 1e18};
-    static const struct option_spec items = {.name = "--items", .type = OPTION_COUNT, .least = 1, .most = 1e18};
+    static const struct option_spec items = {
+        .name = "--items", .type = OPTION_COUNT, .least = 1, .most = 1e18};
     struct curves *curves = &simulation->curves;
     curves->counts_items = simulation->item_counts.count > 0;
     if (curves->counts_items && simulation->sizes.count > 0)
         usage_error("--size and --items cannot go together");
     const struct text_list *list = curves->counts_items ? &simulation->item_counts : &simulation->sizes;
     for (size_t i = 0; i < list->count; i++)
-        option_assign(curves->counts_items ? &items : &size, list->items[i], &curves->sizes[curves->size_count++]);
+        option_assign(curves->counts_items ? &items : &size, list->items[i],
+                      &curves->sizes[curves->size_count++]);
     qsort(curves->sizes, curves->size_count, sizeof *curves->sizes, compare_sizes);
 }
 
@@ -73,8 +78,9 @@ static bool parse(struct simulation *simulation, int argc, char **argv)
     struct option_group group = {"Simulation", specs, simulation, NULL};
     struct command_line line = {
         .usage = "simulate [OPTION]... FILE",
-        .description = "Prints each eviction policy's miss ratio on a trace at several cache sizes, beside Belady's\n"
-                       "limit. It needs no daemon. FILE may be zstd-compressed, or - for standard input.",
+        .description =
+            "Prints each eviction policy's miss ratio on a trace at several cache sizes, beside Belady's\n"
+            "limit. It needs no daemon. FILE may be zstd-compressed, or - for standard input.",
         .groups = &group,
         .group_count = 1,
         .most_operands = 1,
@@ -165,7 +171,8 @@ static int report_json(const struct simulation *simulation)
         json_object_set_new(misses, curve_name(curve), numbers_json(curve->misses, curves->size_count));
     return output_json("simulate",
                        json_pack("{sI sI ss so so}", "lookups", (json_int_t)curves->lookups, "keys",
-                                 (json_int_t)simulation->recording.keys, "unit", curves->counts_items ? "items" : "bytes", "sizes",
+                                 (json_int_t)simulation->recording.keys, "unit",
+                                 curves->counts_items ? "items" : "bytes", "sizes",
                                  numbers_json(curves->sizes, curves->size_count), "misses", misses));
 }
 
