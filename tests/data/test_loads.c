@@ -194,9 +194,16 @@ static void write_or_removal_during_a_load_keeps_its_value_out(void **state)
 
     assert_int_equal(value_set(place->client, 1, 3, 10), 0);
     child_assert_succeeds(waiter);
-    place_settle(place, NUMBERED(1));
     finish_loader(loader);
     assert_true(value_check(place->client, 1, 3, 10) >= 0);
+
+    /* With no waiter to promote it, the write has left DRAM by the time that the load ends. */
+    assert_int_equal(value_remove(place->client, 1), 0);
+    loader = start_loader(place->client, (struct source){.generation = 1, .size = 10}, 0);
+    assert_int_equal(value_set(place->client, 1, 4, 10), 0);
+    place_settle(place, NUMBERED(1));
+    finish_loader(loader);
+    assert_true(value_check(place->client, 1, 4, 10) >= 0);
 }
 
 static void load_goes_on_across_a_restart_and_a_crash(void **state)
