@@ -8,13 +8,13 @@
 /* Clients choose their features by the number, and libmemcached refuses one that starts with 0. */
 #define SERVICE_VERSION "1.6.0-hcd-" HCD_VERSION
 
-#define SERVICE_COUNTERS(X)                                                                                \
-    X(total_connections)                                                                                   \
-    X(rejected_connections)                                                                                \
-    X(shed_connections)                                                                                    \
-    X(cmd_get) X(cmd_set) X(cmd_flush) X(cmd_touch) X(get_hits) X(get_misses) X(delete_hits)               \
-        X(delete_misses) X(incr_hits) X(incr_misses) X(decr_hits) X(decr_misses) X(cas_hits) X(cas_misses) \
-            X(cas_badval) X(touch_hits) X(touch_misses) X(total_items) X(bytes_read) X(bytes_written)
+// clang-format off
+#define SERVICE_COUNTERS(X) \
+    X(total_connections) X(rejected_connections) X(shed_connections) X(cmd_get) X(cmd_set) X(cmd_flush) \
+    X(cmd_touch) X(get_hits) X(get_misses) X(delete_hits) X(delete_misses) X(incr_hits) X(incr_misses) \
+    X(decr_hits) X(decr_misses) X(cas_hits) X(cas_misses) X(cas_badval) X(touch_hits) X(touch_misses) \
+    X(total_items) X(bytes_read) X(bytes_written)
+// clang-format on
 
 struct service_counters {
 #define DECLARE(name) uint64_t name;
