@@ -50,7 +50,11 @@ const void *chain_gather(hc_handle *handle)
         return NULL;
 
     struct chain *chain = handle_extra(handle)->chain;
-    void *gathered = chain->count == 1 ? chain->links[0]->data : atomic_load(&chain->gathered);
+
+    if (chain->count == 1)
+        return chain->links[0]->data;
+
+    void *gathered = atomic_load(&chain->gathered);
     void *own = gathered ? NULL : malloc((size_t)handle->size + 1);
 
     if (!own)

@@ -20,9 +20,14 @@ static inline bool events_are_wanted(const struct cache *cache)
     return unlikely(journals_exist(&cache->registry.journals));
 }
 
+static inline bool departures_are_wanted(const struct cache *cache)
+{
+    return unlikely(cache->registry.journals.pools[LEFT_CACHE] != 0);
+}
+
 static inline bool tiers_are_exclusive(const struct cache *cache)
 {
-    return unlikely(cache->registry.journals.pools[LEFT_CACHE] != 0) && cache->flash;
+    return departures_are_wanted(cache) && cache->flash;
 }
 
 /* For an entry that the daemon has taken out of the index. `stays`: flash has the item. */

@@ -105,7 +105,7 @@ enum demotion demote_entry(struct cache *cache, const struct entry *entry, bool 
     struct flash *flash = cache->flash;
     struct tier *target = &flash->tiers[is_new ? flash->new_items_tier - 1 : 0];
     /* A filter can be wrong, and an item that it only seemed to hold would leave with no event. */
-    bool clean = (entry->view.word & SLOT_CLEAN) && !tiers_are_exclusive(cache);
+    bool clean = (entry->view.word & SLOT_CLEAN) && !departures_are_wanted(cache);
 
     if (clean && navy_may_contain(target->navy, entry->key.hash)) {
         cache_count(cache, COUNTER_flash_clean_evictions);
