@@ -2,7 +2,7 @@
 
 #include "client/data/chain.h"
 
-#define SAMPLES_PER_DOUBLING 256
+#define SAMPLES_PER_DOUBLING 128 /* so that the ring holds all the doublings of a pin's first burst */
 #define MAX_SAMPLE_WEIGHT 8192
 
 /* A pin's first hits are each a sample, and after that ever fewer are. */

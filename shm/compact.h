@@ -31,7 +31,7 @@ struct group_key {
 };
 
 /* A group's value. */
-struct group {
+struct compact_group {
     uint32_t generation;
     uint8_t counts[COMPACT_MAX_BUCKETS];
     unsigned char entries[]; /* bucket after bucket; each entry is a key and then its value */
@@ -56,7 +56,7 @@ static inline uint32_t group_capacity(uint32_t entry_size)
 
 static inline uint32_t group_size(uint32_t entry_size)
 {
-    return (uint32_t)sizeof(struct group) + group_capacity(entry_size) * entry_size;
+    return (uint32_t)sizeof(struct compact_group) + group_capacity(entry_size) * entry_size;
 }
 
 static inline uint32_t history_count(const struct compact_history *history, uint32_t generation)

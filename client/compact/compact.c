@@ -13,8 +13,8 @@ struct access {
     struct session *session;
     struct place place;
     struct key group_key;
-    hc_handle *old;            /* pins whatever is under the group's key; may be NULL */
-    const struct group *group; /* NULL unless that is a group */
+    hc_handle *old;                    /* pins whatever is under the group's key; may be NULL */
+    const struct compact_group *group; /* NULL unless that is a group */
 };
 
 struct operation {

@@ -81,14 +81,14 @@ static size_t entry_offset(const struct place *place, uint32_t bucket, unsigned 
     return ((size_t)bucket * COMPACT_BUCKET_ENTRIES + rank) * place->view.entry_size;
 }
 
-static unsigned bucket_length(const struct group *group, uint32_t bucket)
+static unsigned bucket_length(const struct compact_group *group, uint32_t bucket)
 {
     unsigned count = group->counts[bucket];
 
     return count < COMPACT_BUCKET_ENTRIES ? count : COMPACT_BUCKET_ENTRIES;
 }
 
-int group_find(const struct group *group, const struct place *place)
+int group_find(const struct compact_group *group, const struct place *place)
 {
     for (unsigned rank = 0, length = bucket_length(group, place->bucket); rank < length; rank++) {
         const unsigned char *entry = group->entries + entry_offset(place, place->bucket, rank);
@@ -99,13 +99,13 @@ int group_find(const struct group *group, const struct place *place)
     return -ENOENT;
 }
 
-const void *group_value(const struct group *group, const struct place *place, unsigned rank)
+const void *group_value(const struct compact_group *group, const struct place *place, unsigned rank)
 {
     return group->entries + entry_offset(place, place->bucket, rank) + place->view.key_size;
 }
 
-static void copy_survivors(struct group *to, const struct group *from, const struct place *place,
-                           uint32_t bucket)
+static void copy_survivors(struct compact_group *to, const struct compact_group *from,
+                           const struct place *place, uint32_t bucket)
 {
     unsigned kept = 0;
 
@@ -118,7 +118,7 @@ static void copy_survivors(struct group *to, const struct group *from, const str
     to->counts[bucket] = (uint8_t)kept;
 }
 
-void group_copy(struct group *to, const struct group *from, const struct place *place)
+void group_copy(struct compact_group *to, const struct compact_group *from, const struct place *place)
 {
     uint32_t entry_size = place->view.entry_size;
 
@@ -132,7 +132,7 @@ void group_copy(struct group *to, const struct group *from, const struct place *
         copy_survivors(to, from, place, bucket);
 }
 
-void group_remove(struct group *group, const struct place *place)
+void group_remove(struct compact_group *group, const struct place *place)
 {
     unsigned length = bucket_length(group, place->bucket);
     int rank = group_find(group, place);
@@ -147,7 +147,7 @@ void group_remove(struct group *group, const struct place *place)
     group->counts[place->bucket] = (uint8_t)(length - 1);
 }
 
-void group_put_first(struct group *group, const struct place *place, const void *value)
+void group_put_first(struct compact_group *group, const struct place *place, const void *value)
 {
     const struct compact_view *view = &place->view;
     unsigned char *first = group->entries + entry_offset(place, place->bucket, 0);

@@ -34,15 +34,15 @@ bool compact_view_is_current(const struct compact_view *view);
 void place_locate(struct place *place);
 
 /* The entry's rank in its bucket, the newest being 0; -ENOENT if it has none that counts. */
-int group_find(const struct group *group, const struct place *place);
+int group_find(const struct compact_group *group, const struct place *place);
 
-const void *group_value(const struct group *group, const struct place *place, unsigned rank);
+const void *group_value(const struct compact_group *group, const struct place *place, unsigned rank);
 
 /* Fills `to` with the entries of `from` (which may be NULL) that still count. */
-void group_copy(struct group *to, const struct group *from, const struct place *place);
+void group_copy(struct compact_group *to, const struct compact_group *from, const struct place *place);
 
 /* These two are for a group that group_copy() has filled. */
-void group_remove(struct group *group, const struct place *place);
-void group_put_first(struct group *group, const struct place *place, const void *value);
+void group_remove(struct compact_group *group, const struct place *place);
+void group_put_first(struct compact_group *group, const struct place *place, const void *value);
 
 #endif

@@ -99,6 +99,16 @@ static enum demotion write_to(struct tier *tier, const struct entry *entry)
     return DEMOTION_COPYING;
 }
 
+/* A scan that met flash's copy may have passed over it, because this entry hid it. */
+static enum demotion fall_back_on_copy(struct cache *cache, const struct entry *entry)
+{
+    struct item_copy item;
+
+    if (!LIST_EMPTY(&cache->flash->holds) && item_copy_of_entry(cache, entry, &item))
+        flash_tell_holders(cache->flash, &item, false);
+    return DEMOTION_NEEDLESS;
+}
+
 /* The entry hides every tier until this has returned, so the order of these steps does not matter. */
 enum demotion demote_entry(struct cache *cache, const struct entry *entry, bool is_new)
 {
@@ -109,7 +119,7 @@ enum demotion demote_entry(struct cache *cache, const struct entry *entry, bool 
 
     if (clean && navy_may_contain(target->navy, entry->key.hash)) {
         cache_count(cache, COUNTER_flash_clean_evictions);
-        return DEMOTION_NEEDLESS;
+        return fall_back_on_copy(cache, entry);
     }
 
     enum daemon_counter verdict = judge(cache, entry);
@@ -122,8 +132,9 @@ enum demotion demote_entry(struct cache *cache, const struct entry *entry, bool 
         if (result == DEMOTION_COPYING ? tier != target : !clean)
             navy_invalidate(tier->navy, entry->key.hash);
     }
-    return result == DEMOTION_REFUSED && clean && flash_may_hold(cache, entry->key.hash) ? DEMOTION_NEEDLESS
-                                                                                         : result;
+    if (result == DEMOTION_REFUSED && clean && flash_may_hold(cache, entry->key.hash))
+        return fall_back_on_copy(cache, entry);
+    return result;
 }
 
 /* A record's bytes, while the tier below needs them. That tier's write buffer bounds their sum. */

@@ -90,7 +90,7 @@ static void a_damaged_or_truncated_arena_is_not_mapped(void **state)
 static void a_withdrawn_offer_cannot_be_taken(void **state)
 {
     struct arena arena;
-    struct supply_offer offer;
+    struct supply_offer offer = {0};
 
     (void)state;
     close(private_arena(&arena, 0));

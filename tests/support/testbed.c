@@ -61,6 +61,8 @@ static char *read_all(int descriptor)
     (void)fclose(stream);
     if (descriptor >= 0)
         close(descriptor);
+    if (!text)
+        abort();
     return text;
 }
 
@@ -133,7 +135,8 @@ static _Noreturn void become(const char **command, int output)
     dup2(output, STDOUT_FILENO);
     dup2(output, STDERR_FILENO);
     prctl(PR_SET_PDEATHSIG, SIGKILL);
-    execv(command[0], (char **)command);
+    if (command[0])
+        execv(command[0], (char **)command);
     _exit(127);
 }
 

@@ -266,7 +266,7 @@ int runner_time(struct runner *runner, struct store *store, const struct trial *
 {
     struct lap first = {runner, store, trial, 0, start, .end = end};
     struct lap second = {runner, store, trial, 1, start, .end = end};
-    pthread_t thread;
+    pthread_t thread = {0};
     if (trial->threads > 1 && pthread_create(&thread, NULL, run_lap, &second) != 0)
         return complain(-EAGAIN, "cannot start a thread");
     run_lap(&first);

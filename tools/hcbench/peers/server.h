@@ -22,7 +22,7 @@ int server_prepare(struct server *server);
 int server_start(struct server *server, const char **arguments);
 
 /* These two take the structure as a peer's state. */
-int server_attach(void *server);
-void server_stop(void *server);
+int server_attach(void *state);
+void server_stop(void *state);
 
 #endif
