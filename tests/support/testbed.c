@@ -61,14 +61,18 @@ static char *read_all(int descriptor)
     (void)fclose(stream);
     if (descriptor >= 0)
         close(descriptor);
-    if (!text)
-        abort();
     return text;
+}
+
+static char *read_log(const struct testbed *bed)
+{
+    // NOLINTNEXTLINE(clang-analyzer-core.NonNullParamChecker): an array is never NULL
+    return read_all(open(bed->log, O_RDONLY | O_CLOEXEC));
 }
 
 bool testbed_logged(const struct testbed *bed, const char *text)
 {
-    char *log = read_all(open(bed->log, O_RDONLY | O_CLOEXEC));
+    char *log = read_log(bed);
     bool found = strstr(log, text) != NULL;
 
     free(log);
@@ -77,7 +81,7 @@ bool testbed_logged(const struct testbed *bed, const char *text)
 
 static void show_log(const struct testbed *bed)
 {
-    char *log = read_all(open(bed->log, O_RDONLY | O_CLOEXEC));
+    char *log = read_log(bed);
 
     (void)fprintf(stderr, "The daemon's log:\n%s", log);
     free(log);
