@@ -54,6 +54,8 @@ HOT_PATH struct hc_handle *find_at_first_try(struct session *session, const stru
     crash_point("pinned");
     if (likely(atomic_load(slot) == word || planted_bug("no-confirm")) &&
         likely(session_is_current(session))) {
+        sanitizer_acquire(pinned_slab(handle));
+
         struct entry entry = {.handle = handle, .item = item, .sizes = item_sizes(item)};
 
         if (likely(sizes_key(entry.sizes) == key->size) &&
