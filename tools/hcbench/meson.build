@@ -60,4 +60,4 @@ hcbench = executable('hcbench',
   'main.c',
   dependencies: [hcbench_harness_dep, model_dep, peers_dep, shm_dep],
   install: true,
-  install_rpath: get_option('prefix') / get_option('libdir'))
+  install_rpath: library_rpath)
