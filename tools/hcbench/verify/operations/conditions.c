@@ -100,6 +100,7 @@ static int find_to_write(struct client *client)
     hc_handle *copy;
     client_begin(client, "hc_find_to_write", &lookup);
     int result = hc_find_to_write(client->cache, lookup.name.text, lookup.name.size, &copy);
+    result = allow_deleted_pool(lookup.key, result);
     if (result == -E2BIG || result == -ENOMEM || result == -ETIMEDOUT) {
         oracle_end(&lookup, result);
         return 0;

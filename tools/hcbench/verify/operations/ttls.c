@@ -11,7 +11,8 @@ static int change_ttl(struct client *client, const struct attempt *lookup)
     int result = renews || client_one_in(client, 2)
                      ? hc_set_ttl(client->cache, name->text, name->size, renews ? TTL_SECONDS : HC_NO_EXPIRY)
                      : hc_extend_ttl(client->cache, name->text, name->size, TTL_SECONDS);
-    return oracle_retimed(&attempt, renews ? TTL_RENEWED : TTL_PROLONGED, lookup->version, result);
+    return oracle_retimed(&attempt, renews ? TTL_RENEWED : TTL_PROLONGED, lookup->version,
+                          allow_deleted_pool(lookup->key, result));
 }
 
 static int compare_again(struct client *client, const struct attempt *earlier, const hc_handle *old)
