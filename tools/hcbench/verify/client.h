@@ -5,6 +5,8 @@
 #include "tools/hcbench/verify/oracle.h"
 #include "tools/hcbench/workload/random.h"
 
+#include <errno.h>
+
 #define HELD_HANDLES 4
 
 struct held_handle {
