@@ -17,8 +17,8 @@ OURS, THEIRS, MISSED = "#1f6fb2", "#9aa5b1", "#c8552b"
 
 PEER_NAMES = {
     "floor": "floor (no locks, no handles)",
-    "hcd-ttl": "hcd, with TTLs",
-    "hcd-flash": "hcd, with flash",
+    "hcd+ttl": "hcd, with TTLs",
+    "hcd+flash": "hcd, with flash",
     "hyperclock": "HyperClockCache",
     "lmdb": "LMDB",
     "redis": "Redis",
