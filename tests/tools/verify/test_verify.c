@@ -6,6 +6,7 @@
 
 #define STATUS_VIOLATION 1
 #define STATUS_USAGE 2
+#define MAX_HUNTS 8
 
 static void a_cache_under_fire_never_gives_a_wrong_value_in_any_profile(void **state)
 {
@@ -58,12 +59,21 @@ static struct result run_with_bug(const char *folder, const char *bug, const cha
     return result;
 }
 
+/* hc_insert may be the first to meet the old value. */
+static bool met_stale_value(const struct result *result)
+{
+    return strstr(result->errors, "a stale value") ||
+           strstr(result->errors, "an insert refused after a removal");
+}
+
+/* A run ends at its first violation, which can be another sign of the same value, such as a second event. */
 static void assert_bug_gives_a_stale_value(const char *folder, const char *bug, const char *const *words)
 {
     struct result result = run_with_bug(folder, bug, words);
-    /* hc_insert may be the first to meet the old value. */
-    if (!strstr(result.errors, "an insert refused after a removal"))
-        assert_contains(result.errors, "a stale value");
+    for (unsigned runs = 1; runs < MAX_HUNTS && !met_stale_value(&result); runs++)
+        result = run_with_bug(folder, bug, words);
+    if (!met_stale_value(&result))
+        fail_msg("no stale value in: %s", result.errors);
     assert_contains(result.errors, "The key's history");
 }
 
