@@ -28,6 +28,7 @@ enum chunk_state {
     CHUNK_SUPPLIED, /* in its class's supply, as far as the daemon has seen */
     CHUNK_LINKED,   /* believed to be in the index; the policy has it */
     CHUNK_FLUSHING, /* flash is copying it */
+    CHUNK_FILLING,  /* flash is copying a hit into it */
     CHUNK_PARKED,   /* free, in a slab that is being released */
     /* Each of the rest has a list in the ledger. */
     CHUNK_LEASED,  /* a writer has taken it */

@@ -1,4 +1,4 @@
-/* What the driver's files share: navy.c (writes), search.c, stats.c and lifecycle.c (opening and sealing). */
+/* What the driver's files share: navy.c (writes), search.c, copy.c, stats.c and lifecycle.c. */
 #ifndef NAVY_DRIVER_H
 #define NAVY_DRIVER_H
 
@@ -33,12 +33,14 @@ struct navy {
     struct navy_host host;
     struct driver_state *state;
     struct io io;
+    struct chores chores;
     struct engine *engines[MAX_ENGINES];
     const char *start; /* "cold", "resumed", "recovered" or "loaded" */
     struct engine_switches switches;
     struct admission admission;
     struct routing routing;
     LIST_HEAD(, search) searches;
+    LIST_HEAD(, copy) copies;
     struct latencies latencies, engine_latencies[MAX_ENGINES];
     bool sealing;
 };
@@ -52,6 +54,8 @@ static inline bool navy_in_service(const struct navy *navy)
 io_observer navy_observe_request;
 /* Frees the lookups and extractions that have had no answer. */
 void navy_forget_searches(struct navy *navy);
+/* Frees the copies that have not been reported, once the chores have stopped. */
+void navy_forget_copies(struct navy *navy);
 
 /* navy_poll(), which also says whether work is outstanding. */
 bool navy_advance(struct navy *navy);

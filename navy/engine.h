@@ -8,6 +8,7 @@
 #define NAVY_ENGINE_H
 
 #include "navy/counters.h"
+#include "navy/io/chores.h"
 #include "navy/io/io.h"
 
 #define MAX_ENGINE_FILTERS 2
@@ -40,6 +41,7 @@ struct engine_setup {
     const struct engine_plan *plan;
     const struct navy_host *host;
     struct io *io;
+    struct chores *chores;
     const struct engine_switches *switches;
     uint64_t *counters; /* this engine's own, by enum navy_counter */
     void *state;        /* zeroed, or accepted by check() */
@@ -61,10 +63,11 @@ struct engine_class {
     int (*open)(const struct engine_setup *setup, struct engine **out);
     /* Drops what a kill left unwritten, and rebuilds the filter and all counts. */
     void (*recover)(struct engine *engine);
-    /* Runs no callbacks. Those of its I/O requests will not run either. */
+    /* Runs no callbacks. Those of its I/O requests will not run either, and the chores have stopped. */
     void (*close)(struct engine *engine);
 
-    /* Follows io_poll(). With `draining`, holds nothing back. Returns whether work is outstanding. */
+    /* Follows io_poll() and the chores. With `draining`, holds nothing back. Returns whether work is
+     * outstanding. */
     bool (*poll)(struct engine *engine, bool draining);
 
     /* As in navy.h, except that a failed insert() leaves the older record to the driver. */

@@ -232,6 +232,7 @@ static int open_engines(struct navy *navy, bool recover)
             .plan = plan,
             .host = &navy->host,
             .io = &navy->io,
+            .chores = &navy->chores,
             .counters = navy->state->engine_counters[i],
             .state = metadata_of(navy) + plan->state_offset,
             .switches = &navy->switches,
@@ -304,6 +305,8 @@ static int open_device_and_start(struct navy *navy, const struct navy_config *co
 {
     int error = io_init(&navy->io, &navy->host, navy->state->counters, navy->layout.config.io_timeout_ms);
 
+    if (error == 0)
+        error = chores_start(&navy->chores, navy->io.wake);
     if (error < 0)
         return navy_explain(reason, error, "cannot open flash: %s.", strerror(-error));
     error = device_open(config, superblock_recognize, navy->io.wake, &navy->io.device, reason);
@@ -383,10 +386,12 @@ void navy_close(struct navy *navy)
 {
     if (!navy)
         return;
+    chores_stop(&navy->chores);
     for (unsigned i = 0; i < navy->layout.engine_count; i++)
         if (navy->engines[i])
             navy->engines[i]->class->close(navy->engines[i]);
     io_close(&navy->io);
     navy_forget_searches(navy);
+    navy_forget_copies(navy);
     free(navy);
 }

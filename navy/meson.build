@@ -4,6 +4,7 @@ subdir('small')
 # Test builds compile these again with -DHCD_TESTING, which adds the fault-injecting device.
 navy_sources = block_cache_sources + small_engine_sources + files(
   'admission.c',
+  'copy.c',
   'device/claim.c',
   'device/device.c',
   'device/fault.c',
@@ -11,6 +12,7 @@ navy_sources = block_cache_sources + small_engine_sources + files(
   'device/memory.c',
   'device/stripe.c',
   'io/buffer.c',
+  'io/chores.c',
   'io/io.c',
   'io/workers.c',
   'latency.c',

@@ -48,10 +48,16 @@ bool navy_advance(struct navy *navy)
     bool busy = false;
 
     io_poll(&navy->io);
+    chores_reap(&navy->chores);
+    chores_dispatch(&navy->chores);
     for (unsigned i = 0; i < navy->layout.engine_count; i++)
         busy |= navy->engines[i]->class->poll(navy->engines[i], navy->sealing);
+    if (chores_dispatch(&navy->chores)) {
+        io_wake(&navy->io); /* the engines have had their turn, and may have more to do now */
+        busy = true;
+    }
     io_flush(&navy->io);
-    return busy;
+    return busy || navy->chores.unfinished > 0;
 }
 
 void navy_poll(struct navy *navy)
@@ -151,9 +157,14 @@ void navy_hold_for_scan(struct navy *navy, bool hold)
     navy->switches.hold_for_scan = hold;
 }
 
+void navy_buffer_hold(struct navy_buffer *buffer)
+{
+    buffer_hold(buffer);
+}
+
 void navy_buffer_release(struct navy *navy, struct navy_buffer *buffer)
 {
-    buffer_put(&navy->io.buffers, buffer);
+    buffer_put(navy ? &navy->io.buffers : NULL, buffer);
 }
 
 int navy_scan(struct navy *navy, uint64_t cursor, const struct navy_scan_callbacks *callbacks, void *context)

@@ -108,6 +108,8 @@ struct navy_plan {
 };
 
 struct navy_record;
+/* Counted memory that holds a record's key and value. */
+struct navy_buffer;
 
 enum navy_departure {
     NAVY_DEPARTURE_EVICTED,
@@ -131,10 +133,11 @@ struct navy_host {
     /*
      * While departures are watched, runs once for each record that Navy drops for room or for its expiry. The
      * record was the key's current one until this call, is in the filter until it returns, and is good during
-     * it only. It must not call this Navy. If `can_wait`, returning false keeps the record, to be offered at
-     * a later poll.
+     * it only, though navy_buffer_hold() keeps its key and value. It must not call this Navy. If `can_wait`,
+     * returning false keeps the record, to be offered at a later poll.
      */
-    bool (*departed)(void *context, const struct navy_record *record, enum navy_departure why, bool can_wait);
+    bool (*departed)(void *context, const struct navy_record *record, struct navy_buffer *buffer,
+                     enum navy_departure why, bool can_wait);
     void *context;
 };
 
@@ -175,7 +178,10 @@ int navy_open(const struct navy_config *config, const struct navy_host *host, st
  * not for ever. Only navy_close() may follow.
  */
 int navy_seal(struct navy *navy, uint64_t token);
-/* Without navy_seal(), outstanding callbacks never run. NULL is fine. */
+/*
+ * Without navy_seal(), outstanding callbacks never run. Either way, no thread touches the owner's memory
+ * afterwards. NULL is fine.
+ */
 void navy_close(struct navy *navy);
 
 /* Readable when navy_poll() has work. */
@@ -203,22 +209,33 @@ typedef void navy_released_callback(void *context, uint64_t cookie);
 int navy_insert(struct navy *navy, const struct navy_record *record, navy_released_callback *released,
                 uint64_t cookie);
 
-struct navy_buffer;
-
-/* A miss has neither record nor buffer. On a hit the record is good until navy_buffer_release(). */
+/* A miss has neither record nor buffer. A hit's key and value are good until navy_buffer_release(). */
 typedef void navy_found_callback(void *context, const struct navy_record *record, struct navy_buffer *buffer);
 
 /*
  * Returns 0 if `found` will run, or -ENOENT for a miss that needs no I/O. The key is copied. The record's key
  * and checksum are verified, and it has not expired; I/O errors and timeouts are misses, and so is a record
- * that is replaced or invalidated before `found` runs. Buffers must be released before navy_close().
+ * that is replaced or invalidated before `found` runs.
  */
 int navy_lookup(struct navy *navy, uint64_t hash, const void *key, size_t key_size,
                 navy_found_callback *found, void *context);
 /* The same, but it leaves no trace in the statistics or the eviction order. */
 int navy_peek(struct navy *navy, uint64_t hash, const void *key, size_t key_size, navy_found_callback *found,
               void *context);
+
+/* Adds a reference, for navy_buffer_release() to drop. */
+void navy_buffer_hold(struct navy_buffer *buffer);
+/* A buffer outlives navy_close(), after which `navy` must be NULL. A NULL buffer is fine. */
 void navy_buffer_release(struct navy *navy, struct navy_buffer *buffer);
+
+typedef void navy_copied_callback(void *context);
+
+/*
+ * A memcpy() that is batched with Navy's own work, for a hit's value. On 0, both places must be left alone
+ * until `copied` has run or navy_close() has returned. The only error is -ENOMEM.
+ */
+int navy_copy(struct navy *navy, void *to, const void *from, size_t size, navy_copied_callback *copied,
+              void *context);
 
 /*
  * navy_invalidate() that also tells what there was. As navy_lookup(), but the record is invalidated before

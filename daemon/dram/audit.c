@@ -89,7 +89,8 @@ static void count_slab(struct cache *cache, struct tally *tally, struct slab *sl
         enum chunk_state state = chunk.node->state;
 
         if (state >= CHUNK_STATE_COUNT ||
-            census_has(&tally->listed, chunk.ref) == (state == CHUNK_FLUSHING || state == CHUNK_PARKED)) {
+            census_has(&tally->listed, chunk.ref) ==
+                (state == CHUNK_FLUSHING || state == CHUNK_FILLING || state == CHUNK_PARKED)) {
             cache_note_damage(cache, "a chunk is not on the list for its state");
             return;
         }

@@ -44,29 +44,19 @@ struct size_class *import_class(struct cache *cache, const struct item_copy *ite
                           item_total_size(item->description.key_size, item->description.value_size));
 }
 
-static void fill(struct cache *cache, const struct chunk *chunk, const struct item_copy *item)
+void *import_begin(struct cache *cache, const struct chunk *chunk, const struct item_copy *item)
 {
-    const struct item_description *what = &item->description;
-
-    memcpy(item_initialise(chunk_item(cache, chunk), what, item->version), item->value, what->value_size);
+    return item_initialise(chunk_item(cache, chunk), &item->description, item->version);
 }
 
-static void give_back(struct cache *cache, const struct chunk *chunk)
+void import_give_back(struct cache *cache, const struct chunk *chunk)
 {
     chunk_move(cache, chunk, CHUNK_SUSPECT);
     cache->has_work = true;
 }
 
-void import_unpublished(struct cache *cache, const struct chunk *chunk, const struct item_copy *item)
+int import_publish(struct cache *cache, const struct chunk *chunk, uint64_t flags)
 {
-    fill(cache, chunk, item);
-    give_back(cache, chunk);
-}
-
-int import_into(struct cache *cache, const struct chunk *chunk, const struct item_copy *item, uint64_t flags)
-{
-    fill(cache, chunk, item);
-
     int error = entry_add(cache, chunk, flags);
 
     if (error == -ENOSPC) {
@@ -76,7 +66,7 @@ int import_into(struct cache *cache, const struct chunk *chunk, const struct ite
             error = room < 0 ? room : entry_add(cache, chunk, flags);
     }
     if (error < 0)
-        give_back(cache, chunk);
+        import_give_back(cache, chunk);
     return error;
 }
 
@@ -90,8 +80,13 @@ struct import {
 static void chunk_arrived(struct demand *demand, int error, const struct chunk *chunk)
 {
     struct import *import = (struct import *)demand;
+    const struct item_copy *item = import->item;
 
-    import->result = error < 0 ? error : import_into(import->cache, chunk, import->item, 0);
+    if (error == 0) {
+        memcpy(import_begin(import->cache, chunk, item), item->value, item->description.value_size);
+        error = import_publish(import->cache, chunk, 0);
+    }
+    import->result = error;
 }
 
 int import_now(struct cache *cache, const struct item_copy *item)

@@ -27,14 +27,17 @@ bool item_outlives_arena(const struct cache *cache, const struct item_copy *item
  */
 struct size_class *import_class(struct cache *cache, const struct item_copy *item);
 
-/*
- * Fills a leased chunk and publishes it, if its key has no entry. Otherwise (-EEXIST), or if there is no slot
- * to be had at once (-ENOSPC), the chunk is left filled and suspect.
- */
-int import_into(struct cache *cache, const struct chunk *chunk, const struct item_copy *item, uint64_t flags);
+/* Writes all but the value into a leased chunk. Returns where the value goes. */
+void *import_begin(struct cache *cache, const struct chunk *chunk, const struct item_copy *item);
 
-/* Fills a leased chunk and leaves it suspect, so that it lasts for as long as it is pinned. */
-void import_unpublished(struct cache *cache, const struct chunk *chunk, const struct item_copy *item);
+/*
+ * Publishes a leased chunk that has been filled, if its key has no entry. Otherwise (-EEXIST), or if there is
+ * no slot to be had at once (-ENOSPC), the chunk is given back.
+ */
+int import_publish(struct cache *cache, const struct chunk *chunk, uint64_t flags);
+
+/* Makes a leased chunk suspect, so that it lasts for as long as it is pinned. */
+void import_give_back(struct cache *cache, const struct chunk *chunk);
 
 /* For start-up, when no event loop runs: waits for a chunk, and outdates whatever flash has. */
 int import_now(struct cache *cache, const struct item_copy *item);

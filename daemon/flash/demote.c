@@ -137,10 +137,11 @@ enum demotion demote_entry(struct cache *cache, const struct entry *entry, bool 
     return result;
 }
 
-/* A record's bytes, while the tier below needs them. That tier's write buffer bounds their sum. */
+/* Holds a record's bytes where the tier above has them, until the tier below has copied them. */
 struct descent {
     LIST_ENTRY(descent) link;
-    char bytes[];
+    struct tier *from;
+    struct navy_buffer *buffer;
 };
 
 static void descent_copied(void *context, uint64_t cookie)
@@ -148,37 +149,40 @@ static void descent_copied(void *context, uint64_t cookie)
     struct descent *descent = (struct descent *)(uintptr_t)cookie; // NOLINT(performance-no-int-to-ptr)
 
     (void)context;
+    navy_buffer_release(descent->from->navy, descent->buffer);
     LIST_REMOVE(descent, link);
     free(descent);
 }
 
-static int pass_down(struct tier *below, struct navy_record record)
+static int pass_down(struct tier *tier, struct navy_record record, struct navy_buffer *buffer)
 {
-    struct descent *descent = malloc(sizeof(*descent) + record.key_size + record.value_size);
+    struct descent *descent = malloc(sizeof(*descent));
 
     if (!descent)
         return -EAGAIN;
-    record.role = role_for(below->flash, item_of_record(&record).description.kind);
-    record.key = memcpy(descent->bytes, record.key, record.key_size);
-    record.value = memcpy(descent->bytes + record.key_size, record.value, record.value_size);
+    record.role = role_for(tier->flash, item_of_record(&record).description.kind);
 
-    int error = navy_insert(below->navy, &record, descent_copied, (uintptr_t)descent);
+    int error = navy_insert(tier_below(tier)->navy, &record, descent_copied, (uintptr_t)descent);
 
-    if (error < 0)
+    if (error < 0) {
         free(descent);
-    else
-        LIST_INSERT_HEAD(&below->flash->descents, descent, link);
-    return error;
+        return error;
+    }
+    navy_buffer_hold(buffer);
+    *descent = (struct descent){.from = tier, .buffer = buffer};
+    LIST_INSERT_HEAD(&tier->flash->descents, descent, link);
+    return 0;
 }
 
-bool demote_record(void *context, const struct navy_record *record, enum navy_departure why, bool can_wait)
+bool demote_record(void *context, const struct navy_record *record, struct navy_buffer *buffer,
+                   enum navy_departure why, bool can_wait)
 {
     struct tier *tier = context;
     struct flash *flash = tier->flash;
     struct item_copy item = item_of_record(record);
     bool purged = purges_match(flash->cache, &item);
     int error = why == NAVY_DEPARTURE_EVICTED && tier_below(tier) && !purged
-                    ? pass_down(tier_below(tier), *record)
+                    ? pass_down(tier, *record, buffer)
                     : -ENOSPC;
 
     if (error == -EAGAIN && can_wait && !flash->sealing && !flash->dropping)
@@ -206,6 +210,7 @@ void demote_free_all(struct flash *flash)
 {
     for (struct descent *descent = LIST_FIRST(&flash->descents), *next; descent; descent = next) {
         next = LIST_NEXT(descent, link);
+        navy_buffer_release(NULL, descent->buffer);
         free(descent);
     }
 }

@@ -19,7 +19,8 @@ enum demotion demote_entry(struct cache *cache, const struct entry *entry, bool 
 bool demote_at_once(struct cache *cache, const struct chunk *chunk);
 
 /* A tier's navy_host.departed. */
-bool demote_record(void *context, const struct navy_record *record, enum navy_departure why, bool can_wait);
+bool demote_record(void *context, const struct navy_record *record, struct navy_buffer *buffer,
+                   enum navy_departure why, bool can_wait);
 
 /* Drops a record that a purge matches, which the tier has just shown to be current. */
 void demote_purge_record(struct tier *tier, const struct navy_record *record);

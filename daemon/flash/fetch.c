@@ -21,6 +21,7 @@ struct fetch {
     bool peeking;
     struct item_copy item;
     struct navy_buffer *buffer;
+    chunk_id chunk; /* while it is being filled */
 };
 
 static struct fetch_chain *chain_of(struct flash *flash, uint64_t hash)
@@ -91,28 +92,70 @@ static void note_promotion(const struct fetch *fetch)
         flash_invalidate(fetch->cache, fetch->hash);
 }
 
-static void chunk_arrived(struct demand *demand, int error, const struct chunk *chunk)
+/* The chunk is leased, and filled unless the fetch is cancelled. */
+static void conclude(struct fetch *fetch, const struct chunk *chunk)
 {
-    struct fetch *fetch = (struct fetch *)demand;
-
-    if (error < 0) {
-        finish(fetch, error, 0);
-    } else if (fetch->cancelled) {
-        chunk_move(fetch->cache, chunk, CHUNK_SUSPECT);
+    if (fetch->cancelled) {
+        import_give_back(fetch->cache, chunk);
         finish(fetch, -EAGAIN, 0);
     } else if (!should_promote(fetch)) {
         if (!fetch->peeking)
             cache_count(fetch->cache, COUNTER_flash_unpromoted_hits);
-        import_unpublished(fetch->cache, chunk, &fetch->item);
+        import_give_back(fetch->cache, chunk);
         finish(fetch, 0, chunk->ref);
     } else {
         /* An item that found no slot is still the key's value, and its chunk lasts for as long as it is
          * pinned. */
-        error = import_into(fetch->cache, chunk, &fetch->item, SLOT_CLEAN);
+        int error = import_publish(fetch->cache, chunk, SLOT_CLEAN);
+
         if (error == 0)
             note_promotion(fetch);
         finish(fetch, error == -EEXIST ? -EAGAIN : error == -ENOMEM ? error : 0, chunk->ref);
     }
+}
+
+static void chunk_filled(void *context)
+{
+    struct fetch *fetch = context;
+    struct cache *cache = fetch->cache;
+    struct chunk chunk;
+
+    cache->flash->flushing--;
+    if (!chunk_by_id(cache, fetch->chunk, CHUNK_FILLING, &chunk)) {
+        finish(fetch, -ENOENT, 0);
+        return;
+    }
+    chunk_move(cache, &chunk, CHUNK_LEASED);
+    conclude(fetch, &chunk);
+}
+
+static void start_filling(struct fetch *fetch, const struct chunk *chunk)
+{
+    struct cache *cache = fetch->cache;
+    const struct item_copy *item = &fetch->item;
+    int error = navy_copy(fetch->tier->navy, import_begin(cache, chunk, item), item->value,
+                          item->description.value_size, chunk_filled, fetch);
+
+    if (error < 0) {
+        import_give_back(cache, chunk);
+        finish(fetch, error, 0);
+        return;
+    }
+    fetch->chunk = chunk->id;
+    chunk_move(cache, chunk, CHUNK_FILLING);
+    cache->flash->flushing++;
+}
+
+static void chunk_arrived(struct demand *demand, int error, const struct chunk *chunk)
+{
+    struct fetch *fetch = (struct fetch *)demand;
+
+    if (error < 0)
+        finish(fetch, error, 0);
+    else if (fetch->cancelled)
+        conclude(fetch, chunk);
+    else
+        start_filling(fetch, chunk);
 }
 
 static navy_found_callback read_finished;
@@ -254,6 +297,7 @@ void fetch_free_all(struct cache *cache)
     for (unsigned chain = 0; chain < FETCH_CHAINS; chain++) {
         for (struct fetch *fetch = LIST_FIRST(&cache->flash->fetches[chain]), *next; fetch; fetch = next) {
             next = LIST_NEXT(fetch, link);
+            navy_buffer_release(NULL, fetch->buffer);
             free(fetch);
         }
     }

@@ -4,6 +4,9 @@
  * A read from flash is right only while its key stays absent from the index. A client can add the key at any
  * time, which is harmless, as the read then publishes nothing. But if the key goes again the read must not
  * publish either, so whatever makes a key absent cancels its read.
+ *
+ * A worker may be what copies the value into its chunk. Meanwhile the chunk is CHUNK_FILLING, which nothing
+ * reuses, and the read can still be cancelled or joined.
  */
 #ifndef DAEMON_FLASH_FETCH_H
 #define DAEMON_FLASH_FETCH_H

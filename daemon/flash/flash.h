@@ -36,7 +36,7 @@ struct flash {
     struct recent_keys rejected;
     struct recent_keys hit_once;
     bool dropping;     /* writers have been held back for long enough, and flash has taken nothing since */
-    uint32_t flushing; /* chunks that flash is copying */
+    uint32_t flushing; /* chunks that flash is copying from or into */
     LIST_HEAD(, descent) descents;
     LIST_HEAD(, flash_hold) holds;
     uint32_t extractions; /* reads of outdated records, for their events */

@@ -22,7 +22,7 @@ static void put_chunks(struct proto_builder *reply, const struct audit *audit)
 
     proto_begin_map(reply, "chunks");
     proto_put_uint(reply, "free", chunks[CHUNK_FREE] + chunks[CHUNK_SUPPLIED] + chunks[CHUNK_PARKED]);
-    proto_put_uint(reply, "leased", chunks[CHUNK_LEASED]);
+    proto_put_uint(reply, "leased", chunks[CHUNK_LEASED] + chunks[CHUNK_FILLING]);
     proto_put_uint(reply, "pinned", chunks[CHUNK_HELD]);
     proto_put_uint(reply, "linked", chunks[CHUNK_LINKED] + chunks[CHUNK_VICTIM] - audit->unreported);
     proto_put_uint(reply, "retired",

@@ -101,6 +101,7 @@ static int open_cache(const struct engine_setup *setup, struct engine **out)
     cache->setup = *setup;
     TAILQ_INIT(&cache->writer.buffers);
     TAILQ_INIT(&cache->reader.waiting);
+    TAILQ_INIT(&cache->reader.parked);
     TAILQ_INIT(&cache->reader.in_flight);
     TAILQ_INIT(&cache->surveyor.waiting);
     TAILQ_INIT(&cache->surveyor.running);

@@ -20,8 +20,11 @@ struct writer {
 };
 
 struct reader {
-    TAILQ_HEAD(, read) waiting, in_flight;
-    unsigned waiting_count, reads_in_flight;
+    TAILQ_HEAD(, read) waiting;
+    TAILQ_HEAD(, read) parked;    /* until the copier has put their values in a write buffer */
+    TAILQ_HEAD(, read) in_flight; /* being read or verified */
+    unsigned waiting_count;       /* with those that are parked */
+    unsigned reads_in_flight;
     uint64_t bytes_in_flight;
 };
 
@@ -103,12 +106,12 @@ static inline bool block_cache_has_expired(const struct block_cache *cache, cons
 
 /* Tells an owner who watches of a record that is about to be dropped. False if it must stay for now. */
 static inline bool block_cache_announce(const struct block_cache *cache, const struct navy_record *record,
-                                        enum navy_departure why, bool can_wait)
+                                        struct navy_buffer *buffer, enum navy_departure why, bool can_wait)
 {
     const struct navy_host *host = cache->setup.host;
 
     return !cache->setup.switches->watch_departures || !host->departed ||
-           host->departed(host->context, record, why, can_wait);
+           host->departed(host->context, record, buffer, why, can_wait);
 }
 
 /* Is the device in service, and the region still in this use? */
@@ -139,8 +142,9 @@ bool writer_has_region(const struct block_cache *cache, uint32_t region);
 void writer_release(struct block_cache *cache);
 /* Starts copies and writes, and frees the buffers that are written. */
 void writer_advance(struct block_cache *cache, bool draining);
-/* Finds a record that is still in a write buffer. It is good until the next writer_release(). */
-bool writer_find(const struct block_cache *cache, uint64_t address, struct navy_record *out);
+/* Finds a record in a write buffer, and holds that. -ENOENT, or -EAGAIN if its value is yet to be copied. */
+int writer_find(const struct block_cache *cache, uint64_t address, struct navy_record *out,
+                struct navy_buffer **memory);
 /* Visits the records, living or not, that are in a region's write buffers. */
 void writer_visit(const struct block_cache *cache, uint32_t region, buffered_record_visitor *visit,
                   void *context);

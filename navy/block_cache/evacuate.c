@@ -76,8 +76,8 @@ static bool evacuate_record(struct block_cache *cache, uint32_t number)
 
     if (error == 0 || error == -EAGAIN)
         return error == 0;
-    if (!block_cache_announce(cache, &record, expired ? NAVY_DEPARTURE_EXPIRED : NAVY_DEPARTURE_EVICTED,
-                              true))
+    if (!block_cache_announce(cache, &record, survey->buffer,
+                              expired ? NAVY_DEPARTURE_EXPIRED : NAVY_DEPARTURE_EVICTED, true))
         return false;
     block_cache_drop(cache, record.hash, address, expired ? NAVY_LOST_EXPIRED : cache->reclaimer.cause);
     return true;

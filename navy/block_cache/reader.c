@@ -2,6 +2,9 @@
  * Lookups and extractions. Both wait in one queue until the next poll, which starts them as a batch. Nothing
  * holds a region back for a lookup: whatever arrives counts only if its checksum fits the region's current
  * sequence and the index still points at it. An extraction has no entry any more, so its region waits for it.
+ *
+ * A chore verifies the checksum, and the index is asked after that. A record that is still in a write buffer
+ * is delivered where it lies.
  */
 #include <errno.h>
 #include <stdlib.h>
@@ -16,6 +19,7 @@
 #define MAX_BYTES_IN_FLIGHT (32 * MIB)
 
 struct read {
+    struct chore verify; /* first */
     TAILQ_ENTRY(read) link;
     struct block_cache *cache;
     bool extracting;
@@ -26,6 +30,7 @@ struct read {
     struct navy_buffer *buffer;
     uint64_t buffer_address; /* what is read: the extent, widened to suit the device */
     uint32_t buffer_size;
+    bool intact; /* the chore's verdict */
     navy_found_callback *found;
     void *context;
     uint64_t hash;
@@ -39,16 +44,18 @@ static void destroy(struct read *read)
     free(read);
 }
 
-static bool parse_at(const struct read *read, uint64_t address, struct navy_record *out)
+static uint64_t offset_in_buffer(const struct read *read)
 {
-    uint64_t offset = address - read->buffer_address;
-    const uint8_t *bytes = read->buffer->data + offset;
+    return read->extent.address - read->buffer_address;
+}
 
-    if (!record_verify(bytes, read->buffer_size - offset,
-                       record_seed(read->cache->setup.nonce, read->sequence, address)))
-        return false;
-    *out = record_view(bytes);
-    return true;
+static void verify(struct chore *chore)
+{
+    struct read *read = (struct read *)chore;
+    uint64_t offset = offset_in_buffer(read);
+
+    read->intact = record_verify(read->buffer->data + offset, read->buffer_size - offset,
+                                 record_seed(read->cache->setup.nonce, read->sequence, read->extent.address));
 }
 
 static void miss(struct read *read)
@@ -75,22 +82,19 @@ static void count_hit(const struct read *read, bool from_memory)
 }
 
 /* `record` lies in the read's buffer. */
-static void deliver(struct read *read, const struct navy_record *record, bool from_memory)
+static void deliver(struct read *read, struct navy_record record, bool from_memory)
 {
-    struct navy_buffer *buffer = read->buffer;
-
-    buffer->record = *record;
-    buffer->record.hash = read->hash;
-    if (record->key_size != read->key_size || memcmp(record->key, read->key, read->key_size) != 0) {
+    record.hash = read->hash;
+    if (record.key_size != read->key_size || memcmp(record.key, read->key, read->key_size) != 0) {
         block_cache_count(read->cache, NAVY_FALSE_POSITIVES, read->counts);
         miss(read);
-    } else if (!read->extracting && block_cache_has_expired(read->cache, record)) {
-        block_cache_announce(read->cache, &buffer->record, NAVY_DEPARTURE_EXPIRED, false);
+    } else if (!read->extracting && block_cache_has_expired(read->cache, &record)) {
+        block_cache_announce(read->cache, &record, read->buffer, NAVY_DEPARTURE_EXPIRED, false);
         drop_and_miss(read, NAVY_LOST_EXPIRED);
     } else {
         if (read->counts)
             count_hit(read, from_memory);
-        read->found(read->context, &buffer->record, buffer);
+        read->found(read->context, &record, read->buffer);
         free(read);
     }
 }
@@ -103,29 +107,42 @@ static bool lookup_is_current(const struct read *read)
 
 static void finish_lookup(struct read *read, int error)
 {
-    struct navy_record record;
-
     if (error == -ENOMEM || !lookup_is_current(read))
         miss(read);
     else if (error < 0)
         drop_and_miss(read, NAVY_LOST_READ_ERROR);
-    else if (!parse_at(read, read->extent.address, &record))
+    else if (!read->intact)
         drop_and_miss(read, NAVY_LOST_CORRUPT);
     else
-        deliver(read, &record, false);
+        deliver(read, record_view(read->buffer->data + offset_in_buffer(read)), false);
 }
 
-static void read_finished(void *context, int error)
+static void land(struct read *read, int error)
 {
-    struct read *read = context;
     struct reader *reader = &read->cache->reader;
 
     TAILQ_REMOVE(&reader->in_flight, read, link);
     reader->reads_in_flight--;
     reader->bytes_in_flight -= read->buffer_size;
-    if (error == 0)
-        block_cache_count(read->cache, NAVY_BYTES_READ, read->buffer_size);
     finish_lookup(read, error);
+}
+
+static void verified(struct chore *chore)
+{
+    land((struct read *)chore, 0);
+}
+
+static void read_finished(void *context, int error)
+{
+    struct read *read = context;
+
+    if (error < 0) {
+        land(read, error);
+        return;
+    }
+    block_cache_count(read->cache, NAVY_BYTES_READ, read->buffer_size);
+    read->verify = (struct chore){.run = verify, .done = verified, .size = read->buffer_size};
+    chores_add(read->cache->setup.chores, &read->verify);
 }
 
 /* The extent must start in the written part of its region. */
@@ -154,30 +171,30 @@ static void read_from_device(struct read *read)
     cache->reader.bytes_in_flight += read->buffer_size;
 }
 
-static void deliver_copy(struct read *read, struct navy_record record)
+static void read_from_memory(struct read *read)
 {
-    read->buffer = buffer_get(&read->cache->setup.io->buffers, (size_t)record.key_size + record.value_size);
-    if (!read->buffer) {
-        miss(read);
-        return;
+    struct reader *reader = &read->cache->reader;
+    struct navy_record record;
+    int error = writer_find(read->cache, read->extent.address, &record, &read->buffer);
+
+    if (error == 0) {
+        deliver(read, record, true);
+    } else if (error == -EAGAIN) {
+        TAILQ_INSERT_TAIL(&reader->parked, read, link);
+        reader->waiting_count++;
+    } else {
+        drop_and_miss(read, NAVY_LOST_CORRUPT);
     }
-    record.key = memcpy(read->buffer->data, record.key, record.key_size);
-    record.value = memcpy(read->buffer->data + record.key_size, record.value, record.value_size);
-    deliver(read, &record, true);
 }
 
 static void start_lookup(struct read *read)
 {
-    struct navy_record record;
-
     if (!lookup_is_current(read))
         miss(read);
     else if (read->extent.address < block_cache_written_end(read->cache, read->region))
         read_from_device(read);
-    else if (writer_find(read->cache, read->extent.address, &record))
-        deliver_copy(read, record);
     else
-        drop_and_miss(read, NAVY_LOST_CORRUPT);
+        read_from_memory(read);
 }
 
 static int enqueue(struct block_cache *cache, const struct read *request, const void *key)
@@ -236,18 +253,22 @@ static bool extracts_from_victims(const struct read *read)
 bool reader_needs_victims(const struct block_cache *cache)
 {
     return extracts_from_victims(TAILQ_FIRST(&cache->reader.waiting)) ||
+           extracts_from_victims(TAILQ_FIRST(&cache->reader.parked)) ||
            extracts_from_victims(TAILQ_FIRST(&cache->reader.in_flight));
 }
 
 static bool can_start(const struct reader *reader)
 {
-    return reader->waiting_count > 0 && reader->reads_in_flight < MAX_READS_IN_FLIGHT &&
+    return !TAILQ_EMPTY(&reader->waiting) && reader->reads_in_flight < MAX_READS_IN_FLIGHT &&
            reader->bytes_in_flight < MAX_BYTES_IN_FLIGHT;
 }
 
 void reader_advance(struct block_cache *cache)
 {
     struct reader *reader = &cache->reader;
+
+    TAILQ_CONCAT(&reader->parked, &reader->waiting, link);
+    TAILQ_CONCAT(&reader->waiting, &reader->parked, link);
 
     /* Callbacks may add to the queue without end; what they add waits for the next poll. */
     for (unsigned left = reader->waiting_count; left > 0 && can_start(reader); left--) {
@@ -263,6 +284,7 @@ void reader_advance(struct block_cache *cache)
 
 void reader_stop(struct block_cache *cache)
 {
+    TAILQ_CONCAT(&cache->reader.waiting, &cache->reader.parked, link);
     TAILQ_CONCAT(&cache->reader.waiting, &cache->reader.in_flight, link);
     for (struct read *read = TAILQ_FIRST(&cache->reader.waiting), *next; read; read = next) {
         next = TAILQ_NEXT(read, link);

@@ -230,7 +230,7 @@ int writer_reinsert(struct block_cache *cache, const struct navy_record *record,
     int result = append(cache, record, (struct buffered_record){.source = source});
 
     if (result >= 0)
-        source->references++;
+        buffer_hold(source);
     return MIN(result, 0);
 }
 
@@ -341,7 +341,8 @@ static int compare_offset(const void *offset, const void *element)
     return (wanted > record->offset) - (wanted < record->offset);
 }
 
-bool writer_find(const struct block_cache *cache, uint64_t address, struct navy_record *out)
+int writer_find(const struct block_cache *cache, uint64_t address, struct navy_record *out,
+                struct navy_buffer **memory)
 {
     const struct write_buffer *buffer;
 
@@ -354,11 +355,15 @@ bool writer_find(const struct block_cache *cache, uint64_t address, struct navy_
         const struct buffered_record *record =
             bsearch(&offset, buffer->records, buffer->count, sizeof(*record), compare_offset);
 
-        if (record)
-            *out = view_of(buffer, record);
-        return record != NULL;
+        if (!record)
+            return -ENOENT;
+        if (record >= buffer->records + buffer->copied)
+            return -EAGAIN;
+        *out = view_of(buffer, record);
+        *memory = buffer_hold(buffer->memory);
+        return 0;
     }
-    return false;
+    return -ENOENT;
 }
 
 void writer_visit(const struct block_cache *cache, uint32_t region, buffered_record_visitor *visit,

@@ -1,7 +1,7 @@
 /*
- * A file in memory, mapped. Small reads are copied at once and all else on threads. The file is mapped only
- * when every page of it is allocated, so a full file system cannot raise SIGBUS; until then, system calls do
- * the work.
+ * A file in memory, mapped. A few small reads are copied at once and all else on threads. The file is mapped
+ * only when every page of it is allocated, so a full file system cannot raise SIGBUS; until then, system
+ * calls do the work.
  */
 #include <errno.h>
 #include <stdlib.h>
@@ -10,11 +10,11 @@
 #include <sys/mman.h>
 
 #include "navy/device/claim.h"
+#include "navy/io/chores.h"
 #include "navy/report.h"
 #include "navy/units.h"
 
 #define COPY_THREADS 2
-#define MAX_INLINE_READ (32 * KIB) /* about what a hand-over to a thread costs */
 
 struct memory_device {
     struct device device;
@@ -23,6 +23,7 @@ struct memory_device {
     uint64_t mapped_size;
     struct workers *workers;
     STAILQ_HEAD(, job) finished; /* on the owner's thread */
+    uint64_t inline_bytes;       /* since the last flush */
     int wake;
 };
 
@@ -51,10 +52,12 @@ static void submit(struct device *device, struct device_request *request)
     request->job.run = mapped ? copy : device_run_blocking;
     request->descriptor = memory->claim.descriptor;
     request->place = mapped ? memory->mapping + request->offset : NULL;
-    if (!mapped || request->operation != DEVICE_READ || request->size > MAX_INLINE_READ) {
+    if (!mapped || request->operation != DEVICE_READ ||
+        memory->inline_bytes + request->size > MAX_INLINE_BYTES) {
         workers_submit(memory->workers, &request->job);
         return;
     }
+    memory->inline_bytes += request->size;
     copy(&request->job);
     if (STAILQ_EMPTY(&memory->finished))
         eventfd_write(memory->wake, 1);
@@ -70,6 +73,11 @@ static struct device_request *reap(struct device *device)
         return (struct device_request *)workers_reap(memory->workers);
     STAILQ_REMOVE_HEAD(&memory->finished, link);
     return (struct device_request *)job;
+}
+
+static void flush(struct device *device)
+{
+    memory_of(device)->inline_bytes = 0;
 }
 
 static void do_nothing(struct device *device)
@@ -124,7 +132,7 @@ static void close_memory(struct device *device)
 
 static const struct device_methods methods = {
     .submit = submit,
-    .flush = do_nothing,
+    .flush = flush,
     .reap = reap,
     .use_page_cache = do_nothing,
     .reserve = reserve,

@@ -51,7 +51,7 @@ void buffer_put(struct buffer_pool *pool, struct navy_buffer *buffer)
 
     size_t size = (size_t)1 << buffer->size_log2;
 
-    if (pool->free_bytes + size > MAX_FREE_BYTES) {
+    if (!pool || !buffer->data || pool->free_bytes + size > MAX_FREE_BYTES) {
         destroy(buffer);
         return;
     }

@@ -95,7 +95,7 @@ int io_submit(struct io *io, enum device_operation operation, struct navy_buffer
         .context = context,
     };
     if (buffer)
-        buffer->references++;
+        buffer_hold(buffer);
     if (io->in_flight_count < DEVICE_QUEUE_DEPTH && TAILQ_EMPTY(&io->waiting))
         start(io, request);
     else

@@ -125,6 +125,7 @@ void activity_refilter(struct small *small, const struct activity *activity, str
     for (struct log_entry entry = {0}; log_next(small, activity->set, &entry);)
         sets_block_add(&small->sets, block, entry.tag);
     sets_filter_replace(&small->sets, activity->set, block);
+    lookups_cancel_unfiltered(activity);
 }
 
 void activities_stop(struct small *small)
@@ -135,7 +136,7 @@ void activities_stop(struct small *small)
             for (struct pending *pending = TAILQ_FIRST(&activity->pending), *after; pending;
                  pending = after) {
                 after = TAILQ_NEXT(pending, link);
-                free(pending);
+                pending_put(pending);
             }
             free(activity->dead);
             free(activity);
@@ -148,20 +149,35 @@ static size_t pending_size(const struct navy_record *record)
     return sizeof(struct pending) + record->key_size + record->value_size;
 }
 
-struct pending *pending_create(const struct navy_record *record)
+struct pending *pending_begin(const struct navy_record *record)
 {
     struct pending *pending = malloc(pending_size(record));
 
     if (!pending)
         return NULL;
-    *pending = (struct pending){.record = *record};
+    *pending = (struct pending){.memory.references = 1, .copying = true, .record = *record};
     pending->record.key = pending->bytes;
     pending->record.value = pending->bytes + record->key_size;
     if (record->key_size > 0)
         memcpy(pending->bytes, record->key, record->key_size);
+    return pending;
+}
+
+struct pending *pending_create(const struct navy_record *record)
+{
+    struct pending *pending = pending_begin(record);
+
+    if (!pending)
+        return NULL;
     if (record->value_size > 0)
         memcpy(pending->bytes + record->key_size, record->value, record->value_size);
+    pending->copying = false;
     return pending;
+}
+
+void pending_put(struct pending *pending)
+{
+    buffer_put(NULL, (struct navy_buffer *)pending);
 }
 
 void pending_add(struct small *small, struct activity *activity, struct pending *pending)
@@ -171,10 +187,10 @@ void pending_add(struct small *small, struct activity *activity, struct pending 
     small->buffered_bytes += pending_size(&pending->record);
     small->pending_count++;
     sets_filter_add(&small->sets, activity->set, pending->record.hash);
-    if (small_has_log(small))
-        log_enqueue(small, pending);
-    else
+    if (!small_has_log(small))
         activity_request(small, activity, REWRITE_FORCED);
+    else if (!pending->copying)
+        log_enqueue(small, pending);
 }
 
 static struct pending *find_masked(const struct activity *activity, uint64_t hash, uint64_t mask)
@@ -199,8 +215,7 @@ void pending_remove(struct small *small, struct pending *pending)
     pending->activity = NULL;
     small->buffered_bytes -= pending_size(&pending->record);
     small->pending_count--;
-    if (!pending->borrowed)
-        free(pending);
+    pending_put(pending);
 }
 
 /*

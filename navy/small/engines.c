@@ -4,7 +4,6 @@
 #include <errno.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/param.h>
 #include <xxhash.h>
 
@@ -13,7 +12,6 @@
 
 #define WORKER_COUNT 2
 #define WIPE_STEP_SETS 16384
-#define FIRST_RELEASE_CAPACITY 256
 
 static struct small *small_of(const struct engine *engine)
 {
@@ -55,9 +53,9 @@ static void close_small(struct engine *engine)
     rewrites_stop(small);
     lookups_stop(small);
     scans_stop(small);
+    intakes_stop(small);
     activities_stop(small);
     log_stop(small);
-    free(small->releases);
     free(small);
 }
 
@@ -115,6 +113,7 @@ static int open_small(const struct engine_setup *setup, struct engine **out)
     TAILQ_INIT(&small->log.busy);
     TAILQ_INIT(&small->lookups_waiting);
     TAILQ_INIT(&small->lookups_ready);
+    TAILQ_INIT(&small->lookups_parked);
     TAILQ_INIT(&small->lookups_reading);
 
     int error = attach(small);
@@ -133,20 +132,6 @@ static void recover(struct engine *engine)
     log_recount(small_of(engine));
 }
 
-/* What the callbacks add waits for the next poll. */
-static void run_releases(struct small *small)
-{
-    size_t count = small->release_count;
-
-    if (count == 0)
-        return;
-    for (size_t i = 0; i < count; i++)
-        small->releases[i].callback(small->setup.host->context, small->releases[i].cookie);
-    small->release_count -= count;
-    small->buffered_bytes -= count * sizeof(struct release);
-    memmove(small->releases, small->releases + count, small->release_count * sizeof(struct release));
-}
-
 static void wipe_some(struct small *small)
 {
     uint64_t end = MIN(small->wipe_cursor + WIPE_STEP_SETS, small->sets.shape.set_count);
@@ -161,7 +146,7 @@ static void wipe_some(struct small *small)
 
 static bool is_over_limit(const struct small *small)
 {
-    return small->pending_count + small->release_count > 0 &&
+    return (small->pending_count > 0 || !LIST_EMPTY(&small->intakes)) &&
            small->buffered_bytes >= small_buffer_limit(small);
 }
 
@@ -170,7 +155,6 @@ static void advance(struct small *small, bool draining)
     uint64_t log_records = small->sets.totals->log_records;
 
     /* Callbacks come first, so that what they ask for starts in this poll too. */
-    run_releases(small);
     rewrites_reap(small);
     lookups_advance(small);
     log_advance(small, draining || is_over_limit(small));
@@ -195,12 +179,11 @@ static bool poll_small(struct engine *engine, bool draining)
     advance(small, draining);
     if (small->setup.io->failed)
         wipe_some(small);
-    if (small->release_count > 0 || !TAILQ_EMPTY(&small->lookups_ready) ||
-        (small->insert_deferred && !is_over_limit(small)))
+    if (!TAILQ_EMPTY(&small->lookups_ready) || (small->insert_deferred && !is_over_limit(small)))
         io_wake(small->setup.io);
     small->insert_deferred &= is_over_limit(small);
 
-    bool busy = small->activity_count + small->release_count + small->log.writes_in_flight > 0 ||
+    bool busy = small->activity_count + small->log.writes_in_flight > 0 || !LIST_EMPTY(&small->intakes) ||
                 !LIST_EMPTY(&small->scans);
 
     if (draining && !busy && !small->setup.io->failed && items(engine) > 0)
@@ -228,21 +211,6 @@ static bool invalidate(struct engine *engine, uint64_t hash)
     return small_invalidate(small_of(engine), hash);
 }
 
-static bool reserve_release(struct small *small)
-{
-    if (small->release_count < small->release_capacity)
-        return true;
-
-    size_t capacity = MAX(2 * small->release_capacity, FIRST_RELEASE_CAPACITY);
-    struct release *releases = realloc(small->releases, capacity * sizeof(*releases));
-
-    if (!releases)
-        return false;
-    small->releases = releases;
-    small->release_capacity = capacity;
-    return true;
-}
-
 /* The first refusal asks for a poll, which starts whatever will make room. */
 static int defer(struct small *small)
 {
@@ -252,7 +220,7 @@ static int defer(struct small *small)
     return -EAGAIN;
 }
 
-/* The record is copied at once: it is small, and its owner's memory would otherwise wait for the device. */
+/* The record is copied to memory of its own, or its owner's would have to wait for the device. */
 static int insert(struct engine *engine, const struct navy_record *record, navy_released_callback *released,
                   uint64_t cookie)
 {
@@ -262,19 +230,16 @@ static int insert(struct engine *engine, const struct navy_record *record, navy_
         return defer(small);
     small_count(small, NAVY_LOST_REPLACED, small_invalidate(small, record->hash));
 
-    struct pending *pending = reserve_release(small) ? pending_create(record) : NULL;
+    struct pending *pending = intake_reserve(small) ? pending_begin(record) : NULL;
     struct activity *activity = pending ? activity_get(small, sets_locate(&small->sets, record->hash)) : NULL;
 
     if (!activity) {
-        free(pending);
+        pending_put(pending);
         return -ENOMEM;
     }
     small->sets.totals->filter_checksum = 0;
     pending_add(small, activity, pending);
-    if (released) {
-        small->releases[small->release_count++] = (struct release){released, cookie};
-        small->buffered_bytes += sizeof(struct release);
-    }
+    intake_add(small, pending, record->value, released, cookie);
     return 0;
 }
 

@@ -30,6 +30,18 @@ struct ring {
     _Atomic uint64_t tail;
 };
 
+/* The pages of one write. Their records are chosen first, and a chore then builds them. */
+struct segment {
+    struct chore build; /* first */
+    struct partition *partition;
+    struct navy_buffer *memory;
+    uint64_t first_sequence;
+    uint32_t page_count;
+    uint32_t record_count;
+    uint32_t page_ends[SEGMENT_PAGES]; /* in `records` */
+    struct pending *records[];         /* held until the pages are built */
+};
+
 struct partition {
     TAILQ_ENTRY(partition) link;
     struct small *small;
@@ -40,8 +52,7 @@ struct partition {
     struct pending_queue queued, writing, unplaced;
     uint64_t queued_bytes;
     uint64_t queued_since_ms;
-    struct navy_buffer *segment; /* being written */
-    uint32_t segment_size;
+    struct segment *segment; /* being built or written */
 
     uint64_t sweep_end; /* the pages before it are due */
     uint64_t sweep_bucket;
@@ -89,10 +100,26 @@ int log_start(struct small *small, void *state)
     return 0;
 }
 
+static void let_records_go(struct segment *segment)
+{
+    while (segment->record_count > 0)
+        pending_put(segment->records[--segment->record_count]);
+}
+
+static void free_segment(struct partition *partition)
+{
+    if (!partition->segment)
+        return;
+    let_records_go(partition->segment);
+    buffer_put(&partition->small->setup.io->buffers, partition->segment->memory);
+    free(partition->segment);
+    partition->segment = NULL;
+}
+
 void log_stop(struct small *small)
 {
     for (uint64_t i = 0; small->log.partitions && i < small->sets.shape.partition_count; i++)
-        buffer_put(&small->setup.io->buffers, small->log.partitions[i].segment);
+        free_segment(&small->log.partitions[i]);
     free(small->log.partitions);
 }
 
@@ -337,33 +364,62 @@ static void write_finished(void *context, int error)
 {
     struct partition *partition = context;
     struct small *small = partition->small;
+    uint32_t size = partition->segment->page_count * DEVICE_BLOCK;
 
-    buffer_put(&small->setup.io->buffers, partition->segment);
-    partition->segment = NULL;
+    free_segment(partition);
     small->log.writes_in_flight--;
     if (error < 0) {
         drop_queue(small, &partition->writing, NAVY_LOST_WRITE_ERROR);
         return;
     }
-    small_count(small, NAVY_BYTES_WRITTEN, partition->segment_size);
-    small->sets.totals->log_bytes_written += partition->segment_size;
+    small_count(small, NAVY_BYTES_WRITTEN, size);
+    small->sets.totals->log_bytes_written += size;
     for (struct pending *pending; (pending = TAILQ_FIRST(&partition->writing));) {
         log_dequeue(small, pending);
         join(pending, &partition->unplaced);
     }
 }
 
-static void fill_page(struct partition *partition, uint8_t *page, uint64_t sequence)
+static void build_pages(struct chore *chore)
 {
-    struct page_cursor cursor = page_begin(page);
+    const struct segment *segment = (struct segment *)chore;
 
-    for (struct pending *pending; (pending = TAILQ_FIRST(&partition->queued)) &&
-                                  page_append(&cursor, &pending->record, pending->carries);) {
+    for (uint32_t page = 0, i = 0; page < segment->page_count; page++) {
+        struct page_cursor cursor = page_begin(segment->memory->data + (size_t)page * DEVICE_BLOCK);
+
+        for (; i < segment->page_ends[page]; i++)
+            page_append(&cursor, &segment->records[i]->record, segment->records[i]->carries);
+        page_finish(&cursor, 0, seed_of(segment->partition, segment->first_sequence + page));
+    }
+}
+
+static void pages_built(struct chore *chore)
+{
+    struct segment *segment = (struct segment *)chore;
+    struct partition *partition = segment->partition;
+    int error = io_submit(partition->small->setup.io, DEVICE_WRITE, segment->memory,
+                          offset_of(partition, segment->first_sequence), segment->page_count * DEVICE_BLOCK,
+                          write_finished, partition);
+
+    let_records_go(segment);
+    if (error < 0)
+        write_finished(partition, error);
+}
+
+static void plan_page(struct segment *segment)
+{
+    struct partition *partition = segment->partition;
+    struct page_cursor cursor = page_begin(NULL);
+
+    for (struct pending *pending;
+         (pending = TAILQ_FIRST(&partition->queued)) && page_skip(&cursor, &pending->record);) {
         log_dequeue(partition->small, pending);
         join(pending, &partition->writing);
-        pending->log_sequence = sequence;
+        pending->log_sequence = segment->first_sequence + segment->page_count;
+        buffer_hold(&pending->memory);
+        segment->records[segment->record_count++] = pending;
     }
-    page_finish(&cursor, 0, seed_of(partition, sequence));
+    segment->page_ends[segment->page_count++] = segment->record_count;
 }
 
 static uint64_t free_pages(const struct partition *partition)
@@ -376,27 +432,30 @@ static uint64_t sweep_pages(const struct partition *partition)
     return howmany(page_count(partition), SWEEPS_IN_A_LAP);
 }
 
-/* Writes up to `pages` pages, leaving what would not fill the last unless it is the only one. */
-static void start_write(struct partition *partition, uint64_t pages)
+/* Takes up to `pages` pages, leaving what would not fill the last unless it is the only one. Returns how
+ * many. */
+static uint64_t start_segment(struct partition *partition, uint64_t pages)
 {
     struct small *small = partition->small;
-    uint64_t head = partition->ring->head, count = 0;
+    struct segment *segment = malloc(sizeof(*segment) + pages * PAGE_MAX_RECORDS * sizeof(struct pending *));
+    struct navy_buffer *memory = segment ? buffer_get(&small->setup.io->buffers, pages * DEVICE_BLOCK) : NULL;
 
-    partition->segment = buffer_get(&small->setup.io->buffers, pages * DEVICE_BLOCK);
-    if (!partition->segment)
-        return;
+    if (!memory) {
+        free(segment);
+        return 0;
+    }
+    *segment =
+        (struct segment){.partition = partition, .memory = memory, .first_sequence = partition->ring->head};
     do
-        fill_page(partition, partition->segment->data + count * DEVICE_BLOCK, head + count);
-    while (++count < pages && partition->queued_bytes >= PAGE_CAPACITY);
-    partition->ring->head = head + count;
-    partition->segment_size = (uint32_t)count * DEVICE_BLOCK;
+        plan_page(segment);
+    while (segment->page_count < pages && partition->queued_bytes >= PAGE_CAPACITY);
+    partition->ring->head = segment->first_sequence + segment->page_count;
+    partition->segment = segment;
     small->log.writes_in_flight++;
-
-    int error = io_submit(small->setup.io, DEVICE_WRITE, partition->segment, offset_of(partition, head),
-                          partition->segment_size, write_finished, partition);
-
-    if (error < 0)
-        write_finished(partition, error);
+    segment->build = (struct chore){
+        .run = build_pages, .done = pages_built, .size = (uint64_t)segment->page_count * DEVICE_BLOCK};
+    chores_add(small->setup.chores, &segment->build);
+    return segment->page_count;
 }
 
 /* Records wait for the index a segment at a time, so that each poll has few to try again. */
@@ -415,8 +474,10 @@ static void write_queued(struct partition *partition, bool hurry)
     if (!hurry && partition->queued_bytes < pages * PAGE_CAPACITY &&
         small->setup.io->clock_ms - partition->queued_since_ms < age_ms)
         return;
-    start_write(partition, MIN(MIN(pages, before_wrap), free_pages(partition)));
-    if (partition->queued_bytes < PAGE_CAPACITY && partition->segment_size == pages * DEVICE_BLOCK)
+
+    uint64_t taken = start_segment(partition, MIN(MIN(pages, before_wrap), free_pages(partition)));
+
+    if (partition->queued_bytes < PAGE_CAPACITY && taken == pages)
         partition->queued_since_ms = small->setup.io->clock_ms;
 }
 

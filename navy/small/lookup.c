@@ -1,9 +1,8 @@
 /*
- * Lookups and extractions. Where the record may be is settled during the call. If that is memory, it is
- * copied there and then. Otherwise the lookup counts as a reader of its set, which keeps the device from
- * changing under it, and tries the log's page and then the set. Invalidating the key meanwhile cancels it.
- *
- * Pages are verified on the owner's thread: that takes less time than handing them to a worker would.
+ * Lookups and extractions. Where the record may be is settled during the call. If that is memory, the lookup
+ * holds it and delivers it where it lies. Otherwise it counts as a reader of its set, which keeps the device
+ * from changing under it, and tries the log's page and then the set; a chore verifies and searches each.
+ * Invalidating the key meanwhile cancels it.
  */
 #include <errno.h>
 #include <stdlib.h>
@@ -12,11 +11,16 @@
 #include "navy/small/small.h"
 
 struct lookup {
+    struct chore search; /* first */
     TAILQ_ENTRY(lookup) link;
     LIST_ENTRY(lookup) sibling;
     struct small *small;
     struct activity *activity;
     struct navy_buffer *buffer;
+    const struct pending *pending; /* if that is what the buffer is */
+    struct navy_record record;
+    bool intact; /* these two are the chore's findings, with the record */
+    int position;
     struct log_entry entry; /* has a slot while the log is still to be tried */
     struct set_word word;
     bool try_set;
@@ -39,7 +43,7 @@ static bool is_hit(const struct lookup *lookup)
         return lookup->matched;
     return !lookup->cancelled && !small->setup.io->failed &&
            sets_filter_has(&small->sets, lookup->activity->set, lookup->hash) &&
-           !record_has_expired(&lookup->buffer->record, small_now(small));
+           !record_has_expired(&lookup->record, small_now(small));
 }
 
 static void deliver(struct lookup *lookup)
@@ -55,8 +59,8 @@ static void deliver(struct lookup *lookup)
     LIST_REMOVE(lookup, sibling);
     activity_put(small, lookup->activity);
     if (hit) {
-        lookup->buffer->record.hash = lookup->hash;
-        lookup->found(lookup->context, &lookup->buffer->record, lookup->buffer);
+        lookup->record.hash = lookup->hash;
+        lookup->found(lookup->context, &lookup->record, lookup->buffer);
     } else {
         buffer_put(&small->setup.io->buffers, lookup->buffer);
         lookup->found(lookup->context, NULL, NULL);
@@ -64,59 +68,87 @@ static void deliver(struct lookup *lookup)
     free(lookup);
 }
 
-static void search_log_page(struct lookup *lookup, int error)
+static void search_page(struct chore *chore)
 {
-    struct small *small = lookup->small;
+    struct lookup *lookup = (struct lookup *)chore;
     uint8_t *page = lookup->buffer->data;
 
-    if (error == 0 && page_verify(page, lookup->entry.seed))
-        lookup->matched = page_find(page, lookup->key, lookup->key_size, &lookup->buffer->record) >= 0;
-    else if (!lookup->activity->rewrite)
-        small_count(small, error < 0 ? NAVY_LOST_READ_ERROR : NAVY_LOST_CORRUPT,
-                    log_remove(small, &lookup->entry));
+    lookup->intact = lookup->entry.slot
+                         ? page_verify(page, lookup->entry.seed)
+                         : sets_verify(&lookup->small->sets, lookup->activity->set, lookup->word, page);
+    lookup->position =
+        lookup->intact ? page_find(page, lookup->key, lookup->key_size, &lookup->record) : -ENOENT;
+}
+
+static enum navy_counter loss_of(int error)
+{
+    return error == -EBADMSG ? NAVY_LOST_CORRUPT : NAVY_LOST_READ_ERROR;
+}
+
+static void leave_log(struct lookup *lookup, int error)
+{
+    struct small *small = lookup->small;
+
+    if (error < 0 && !lookup->activity->rewrite)
+        small_count(small, loss_of(error), log_remove(small, &lookup->entry));
     if (lookup->matched && lookup->purpose == TO_USE)
         log_note_hit(&lookup->entry);
     lookup->entry.slot = NULL;
 }
 
-static void search_set(struct lookup *lookup, int error)
+static void leave_set(struct lookup *lookup, int error)
 {
     struct small *small = lookup->small;
     struct activity *activity = lookup->activity;
 
     lookup->try_set = false;
-    if (error == 0 && sets_verify(&small->sets, activity->set, lookup->word, lookup->buffer->data)) {
-        int position =
-            page_find(lookup->buffer->data, lookup->key, lookup->key_size, &lookup->buffer->record);
-
-        lookup->matched = position >= 0;
+    if (error == 0) {
         small_count(small, NAVY_FALSE_POSITIVES, !lookup->matched && lookup->purpose == TO_USE);
         if (lookup->matched && lookup->purpose == TO_USE && small_has_log(small))
-            sets_note_hit(&small->sets, activity->set, (unsigned)position);
+            sets_note_hit(&small->sets, activity->set, (unsigned)lookup->position);
     } else if (!activity->rewrite) { /* which makes its own judgement */
-        sets_drop(&small->sets, activity->set, error < 0 ? NAVY_LOST_READ_ERROR : NAVY_LOST_CORRUPT);
+        sets_drop(&small->sets, activity->set, loss_of(error));
         activity_rebase(small, activity);
         activity_refilter(small, activity, &(struct filter_block){0});
     }
 }
 
-static void read_finished(void *context, int error)
+/* `error` is -EBADMSG for a page that is damaged. */
+static void leave_page(struct lookup *lookup, int error)
 {
-    struct lookup *lookup = context;
     struct small *small = lookup->small;
 
     TAILQ_REMOVE(&small->lookups_reading, lookup, link);
     small->reads_in_flight--;
-    if (error == 0)
-        small_count(small, NAVY_BYTES_READ, DEVICE_BLOCK);
+    lookup->matched = error == 0 && lookup->position >= 0;
     if (lookup->entry.slot)
-        search_log_page(lookup, error);
+        leave_log(lookup, error);
     else
-        search_set(lookup, error);
+        leave_set(lookup, error);
     if (!lookup->matched && lookup->try_set)
         TAILQ_INSERT_HEAD(&small->lookups_waiting, lookup, link);
     else
         deliver(lookup);
+}
+
+static void page_searched(struct chore *chore)
+{
+    struct lookup *lookup = (struct lookup *)chore;
+
+    leave_page(lookup, lookup->intact ? 0 : -EBADMSG);
+}
+
+static void read_finished(void *context, int error)
+{
+    struct lookup *lookup = context;
+
+    if (error < 0) {
+        leave_page(lookup, -EIO);
+        return;
+    }
+    small_count(lookup->small, NAVY_BYTES_READ, DEVICE_BLOCK);
+    lookup->search = (struct chore){.run = search_page, .done = page_searched, .size = DEVICE_BLOCK};
+    chores_add(lookup->small->setup.chores, &lookup->search);
 }
 
 static void start_read(struct lookup *lookup)
@@ -139,13 +171,18 @@ static void start_read(struct lookup *lookup)
 
 void lookups_advance(struct small *small)
 {
-    struct lookup *lookup = TAILQ_FIRST(&small->lookups_ready);
+    TAILQ_CONCAT(&small->lookups_parked, &small->lookups_ready, link);
+
+    struct lookup *lookup = TAILQ_FIRST(&small->lookups_parked);
 
     /* Callbacks may add to the queue without end; what they add waits for the next poll. */
-    TAILQ_INIT(&small->lookups_ready);
+    TAILQ_INIT(&small->lookups_parked);
     for (struct lookup *next; lookup; lookup = next) {
         next = TAILQ_NEXT(lookup, link);
-        deliver(lookup);
+        if (lookup->pending && lookup->pending->copying)
+            TAILQ_INSERT_TAIL(&small->lookups_parked, lookup, link);
+        else
+            deliver(lookup);
     }
     while (small->reads_in_flight < MAX_LOOKUP_READS && (lookup = TAILQ_FIRST(&small->lookups_waiting))) {
         TAILQ_REMOVE(&small->lookups_waiting, lookup, link);
@@ -153,20 +190,14 @@ void lookups_advance(struct small *small)
     }
 }
 
-static bool copy_from_memory(struct lookup *lookup, const struct navy_record *record)
+static bool hold_in_memory(struct lookup *lookup, const struct navy_record *record,
+                           struct navy_buffer *memory)
 {
     if (!record || record->key_size != lookup->key_size ||
         memcmp(record->key, lookup->key, lookup->key_size) != 0)
         return false;
-
-    struct navy_buffer *buffer = buffer_get(&lookup->small->setup.io->buffers, DEVICE_BLOCK);
-
-    if (!buffer)
-        return false;
-    buffer->record = *record;
-    buffer->record.key = memcpy(buffer->data, record->key, record->key_size);
-    buffer->record.value = memcpy(buffer->data + record->key_size, record->value, record->value_size);
-    lookup->buffer = buffer;
+    lookup->record = *record;
+    lookup->buffer = buffer_hold(memory);
     lookup->from_memory = lookup->matched = true;
     return true;
 }
@@ -180,10 +211,15 @@ static bool locate(struct lookup *lookup)
 
     if (pending) {
         pending->hit |= lookup->purpose == TO_USE;
-        return copy_from_memory(lookup, &pending->record);
+        lookup->pending = pending;
+        return hold_in_memory(lookup, &pending->record, &pending->memory);
     }
-    if (rewrite_has_merged(activity->rewrite))
-        return copy_from_memory(lookup, rewrite_find(activity->rewrite, lookup->hash));
+    if (rewrite_has_merged(activity->rewrite)) {
+        struct navy_buffer *memory = NULL;
+        const struct navy_record *record = rewrite_find(activity->rewrite, lookup->hash, &memory);
+
+        return hold_in_memory(lookup, record, memory);
+    }
     if (!log_find(small, activity->set, lookup->hash, &lookup->entry))
         lookup->entry.slot = NULL;
     lookup->word = sets_load(&small->sets, activity->set);
@@ -243,8 +279,16 @@ void lookups_cancel(const struct activity *activity, uint64_t hash)
         lookup->cancelled |= lookup->hash == hash && lookup->purpose != TO_EXTRACT;
 }
 
+void lookups_cancel_unfiltered(const struct activity *activity)
+{
+    for (struct lookup *lookup = LIST_FIRST(&activity->lookups); lookup; lookup = LIST_NEXT(lookup, sibling))
+        lookup->cancelled |= lookup->purpose != TO_EXTRACT &&
+                             !sets_filter_has(&lookup->small->sets, activity->set, lookup->hash);
+}
+
 void lookups_stop(struct small *small)
 {
+    TAILQ_CONCAT(&small->lookups_waiting, &small->lookups_parked, link);
     TAILQ_CONCAT(&small->lookups_waiting, &small->lookups_ready, link);
     TAILQ_CONCAT(&small->lookups_waiting, &small->lookups_reading, link);
     for (struct lookup *lookup = TAILQ_FIRST(&small->lookups_waiting), *next; lookup; lookup = next) {

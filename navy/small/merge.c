@@ -195,6 +195,18 @@ static void rewrite_image(struct merge *merge, struct tally tally)
     build_image(merge, tally);
 }
 
+static void copy_for_log(struct candidate *candidate)
+{
+    bool carried = candidate->fate == FATE_CARRIED;
+
+    if (carried || candidate->fate == FATE_READMITTED)
+        candidate->again = pending_create(&candidate->record);
+    if (!candidate->again)
+        return;
+    candidate->again->carries = carried ? (uint8_t)(candidate->carries + 1) : 0;
+    candidate->again->hit = carried && candidate->hit;
+}
+
 void merge_run(struct merge *merge)
 {
     for (merge->count = 0; merge->count < merge->incoming_count; merge->count++)
@@ -210,6 +222,8 @@ void merge_run(struct merge *merge)
     merge->rewritten = is_worth_a_write(merge, &tally);
     if (merge->rewritten)
         rewrite_image(merge, tally);
-    for (uint32_t i = 0; !merge->rewritten && i < merge->incoming_count; i++)
+    for (uint32_t i = 0; !merge->rewritten && i < merge->incoming_count; i++) {
         judge_incoming(merge, &tally, &merge->candidates[i]);
+        copy_for_log(&merge->candidates[i]);
+    }
 }

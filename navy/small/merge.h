@@ -22,6 +22,7 @@ struct candidate {
     struct pending *pending;
     struct log_entry entry;
     struct navy_buffer *page; /* of the log */
+    struct pending *again;    /* a copy, if it is to go round the log again */
     enum fate fate;
     unsigned prediction;
     bool hit;

@@ -1,6 +1,7 @@
 small_engine_sources = files(
   'activity.c',
   'engines.c',
+  'intake.c',
   'log.c',
   'lookup.c',
   'merge.c',

@@ -41,6 +41,20 @@ static void put(struct page_cursor *cursor, const void *bytes, uint32_t size)
     cursor->offset += size;
 }
 
+static bool has_room(const struct page_cursor *cursor, const struct navy_record *record)
+{
+    return cursor->count < PAGE_MAX_RECORDS && page_record_size(record) <= DEVICE_BLOCK - cursor->offset;
+}
+
+bool page_skip(struct page_cursor *cursor, const struct navy_record *record)
+{
+    if (!has_room(cursor, record))
+        return false;
+    cursor->offset += page_record_size(record);
+    cursor->count++;
+    return true;
+}
+
 bool page_append(struct page_cursor *cursor, const struct navy_record *record, unsigned prediction)
 {
     struct stored_header header = {
@@ -50,7 +64,7 @@ bool page_append(struct page_cursor *cursor, const struct navy_record *record, u
         .key_size = (uint8_t)record->key_size,
     };
 
-    if (cursor->count == PAGE_MAX_RECORDS || page_record_size(record) > DEVICE_BLOCK - cursor->offset)
+    if (!has_room(cursor, record))
         return false;
     put(cursor, &header, sizeof(header));
     if (record->expiry)

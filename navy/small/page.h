@@ -24,6 +24,8 @@ uint64_t page_seed(uint64_t nonce, uint64_t offset, uint64_t sequence);
 uint32_t page_record_size(const struct navy_record *record);
 struct page_cursor page_begin(uint8_t *page);
 
+/* Moves past the room that the record would take, touching no page. Returns false if it does not fit. */
+bool page_skip(struct page_cursor *cursor, const struct navy_record *record);
 /* Returns false if the record does not fit. */
 bool page_append(struct page_cursor *cursor, const struct navy_record *record, unsigned prediction);
 void page_finish(const struct page_cursor *cursor, uint8_t sequence, uint64_t seed);

@@ -16,6 +16,7 @@
 
 enum stage {
     READING,
+    GATHERED, /* some of the pending records may lack their values yet */
     MERGING,
     MERGED,
     WRITING,
@@ -63,13 +64,23 @@ bool rewrite_has_merged(const struct rewrite *rewrite)
     return rewrite && rewrite->stage >= MERGED;
 }
 
-const struct navy_record *rewrite_find(const struct rewrite *rewrite, uint64_t hash)
+static struct navy_buffer *memory_of(const struct rewrite *rewrite, const struct candidate *candidate)
+{
+    if (candidate->pending)
+        return &candidate->pending->memory;
+    return candidate->entry.slot ? candidate->page : rewrite->old_image;
+}
+
+const struct navy_record *rewrite_find(const struct rewrite *rewrite, uint64_t hash,
+                                       struct navy_buffer **memory)
 {
     for (uint32_t i = 0; i < rewrite->merge.count; i++) {
         const struct candidate *candidate = &rewrite->merge.candidates[i];
 
-        if (candidate->record.hash == hash && is_alive(rewrite, candidate))
+        if (candidate->record.hash == hash && is_alive(rewrite, candidate)) {
+            *memory = memory_of(rewrite, candidate);
             return &candidate->record;
+        }
     }
     return NULL;
 }
@@ -92,12 +103,8 @@ static void destroy(struct rewrite *rewrite)
     struct buffer_pool *buffers = &rewrite->small->setup.io->buffers;
 
     for (uint32_t i = 0; i < rewrite->merge.incoming_count; i++) {
-        struct pending *pending = rewrite->merge.candidates[i].pending;
-
-        if (pending && pending->activity)
-            pending->borrowed = false;
-        else
-            free(pending);
+        pending_put(rewrite->merge.candidates[i].pending);
+        pending_put(rewrite->merge.candidates[i].again);
     }
     for (uint32_t i = 0; i < rewrite->log_count; i++)
         buffer_put(buffers, rewrite->log[i].page);
@@ -176,14 +183,11 @@ static bool remove_incoming(struct small *small, const struct candidate *candida
 static bool log_again(struct rewrite *rewrite, const struct candidate *candidate)
 {
     bool carried = candidate->fate == FATE_CARRIED;
-    struct pending *pending =
-        carried || candidate->fate == FATE_READMITTED ? pending_create(&candidate->record) : NULL;
 
-    if (!pending)
+    if (!candidate->again)
         return false;
-    pending->carries = carried ? (uint8_t)(candidate->carries + 1) : 0;
-    pending->hit = carried && candidate->hit;
-    pending_add(rewrite->small, rewrite->activity, pending);
+    buffer_hold(&candidate->again->memory);
+    pending_add(rewrite->small, rewrite->activity, candidate->again);
     rewrite->small->sets.totals->records_carried += carried;
     rewrite->small->sets.totals->readmissions += !carried;
     return true;
@@ -316,7 +320,9 @@ static bool offer_departures(struct rewrite *rewrite, bool can_wait)
 
         if (candidate->fate < FATE_EXPIRED || !is_alive(rewrite, candidate))
             continue;
-        if (!host->departed(host->context, &candidate->record, why, can_wait) && can_wait)
+        if (!host->departed(host->context, &candidate->record, memory_of(rewrite, candidate), why,
+                            can_wait) &&
+            can_wait)
             return false;
         if (is_incoming(candidate))
             small_count(small, counter_of(candidate->fate), remove_incoming(small, candidate));
@@ -376,7 +382,7 @@ static bool gather_incoming(struct rewrite *rewrite)
                                    .hit = read->entry.hit,
                                    .fate = read->error < 0 ? FATE_UNREADABLE : FATE_STAYS};
     for (struct pending *pending = first; pending; pending = TAILQ_NEXT(pending, link)) {
-        pending->borrowed = true;
+        buffer_hold(&pending->memory);
         merge->candidates[merge->incoming_count++] = (struct candidate){
             .record = pending->record, .pending = pending, .hit = pending->hit, .carries = pending->carries};
     }
@@ -391,6 +397,18 @@ static bool copy_dead(struct merge *merge, const struct activity *activity)
         return true;
     merge->dead = malloc(merge->dead_count * sizeof(*merge->dead));
     return merge->dead && memcpy(merge->dead, activity->dead, merge->dead_count * sizeof(*merge->dead));
+}
+
+static void merge_if_whole(struct rewrite *rewrite)
+{
+    for (uint32_t i = 0; i < rewrite->merge.incoming_count; i++) {
+        const struct pending *pending = rewrite->merge.candidates[i].pending;
+
+        if (pending && pending->copying)
+            return;
+    }
+    rewrite->stage = MERGING;
+    workers_submit(rewrite->small->workers, &rewrite->job);
 }
 
 static void start_merge(struct rewrite *rewrite)
@@ -412,8 +430,8 @@ static void start_merge(struct rewrite *rewrite)
     merge->now = small_now(small);
     merge->old_image = rewrite->old_image ? rewrite->old_image->data : NULL;
     merge->new_image = rewrite->new_image->data;
-    rewrite->stage = MERGING;
-    workers_submit(small->workers, &rewrite->job);
+    rewrite->stage = GATHERED;
+    merge_if_whole(rewrite);
 }
 
 static int start_read(struct rewrite *rewrite, struct navy_buffer **page, uint64_t offset, io_callback *done)
@@ -505,7 +523,9 @@ void rewrites_advance(struct small *small, bool draining)
 
     for (struct rewrite *rewrite = LIST_FIRST(&small->rewrites), *next; rewrite; rewrite = next) {
         next = LIST_NEXT(rewrite, link);
-        if (rewrite->stage == MERGED)
+        if (rewrite->stage == GATHERED)
+            merge_if_whole(rewrite);
+        else if (rewrite->stage == MERGED)
             conclude(rewrite, draining);
     }
     while (small->waiting_count > 0 && small->rewrite_count < limit)

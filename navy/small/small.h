@@ -28,6 +28,7 @@ _Static_assert(MAX_LOOKUP_READS + MAX_REWRITES + MAX_LOG_WRITES <= DEVICE_QUEUE_
                "the queue is shared");
 
 struct activity;
+struct intake;
 struct lookup;
 struct partition;
 struct rewrite;
@@ -36,14 +37,15 @@ struct scan_ticket;
 
 TAILQ_HEAD(pending_queue, pending);
 
-/* A copy of a record that has no place on the device yet. */
+/* A copy of a record that has no place on the device yet. Once it is whole, workers may read `record`. */
 struct pending {
+    struct navy_buffer memory;     /* first; its activity has one reference */
     TAILQ_ENTRY(pending) link;     /* in its activity, oldest first */
     TAILQ_ENTRY(pending) log_link; /* in `log_queue` */
     struct pending_queue *log_queue;
     struct activity *activity; /* NULL once it has been removed */
     uint64_t log_sequence;     /* of the page that it was written to */
-    bool borrowed;             /* by a rewrite, which frees it if it is removed meanwhile */
+    bool copying;              /* its value has not arrived; see intake.c */
     bool hit;
     uint8_t carries; /* see FATE_CARRIED */
     struct navy_record record;
@@ -81,32 +83,28 @@ struct log {
     unsigned writes_in_flight;
 };
 
-struct release {
-    navy_released_callback *callback;
-    uint64_t cookie;
-};
-
 struct small {
     struct engine engine; /* first */
     struct engine_setup setup;
     struct sets sets;
     struct log log;
     struct workers *workers;
-    uint64_t buffered_bytes; /* activities, pending records and releases */
+    uint64_t buffered_bytes; /* activities, pending records and their loans */
     uint64_t pending_count;
     uint64_t activity_count;
     uint64_t wipe_cursor;
     bool insert_deferred;
 
-    struct release *releases;
-    size_t release_count, release_capacity;
+    LIST_HEAD(, intake) intakes; /* newest first */
 
     TAILQ_HEAD(, activity) waiting;
     unsigned waiting_count;
     LIST_HEAD(, rewrite) rewrites;
     unsigned rewrite_count;
 
-    TAILQ_HEAD(lookup_queue, lookup) lookups_waiting, lookups_ready, lookups_reading;
+    TAILQ_HEAD(lookup_queue, lookup) lookups_waiting, lookups_ready;
+    struct lookup_queue lookups_parked;  /* until their pending records are whole */
+    struct lookup_queue lookups_reading; /* or searching what they have read */
     unsigned reads_in_flight;
     LIST_HEAD(, scan) scans;
     LIST_HEAD(, activity) chains[ACTIVITY_CHAINS];
@@ -151,18 +149,33 @@ void activity_rebase(struct small *small, struct activity *activity);
 void activity_mark(struct small *small, struct activity *activity, uint64_t hash);
 /* Is the key alive in the set's image, if it is there at all? `activity` is the set's, or NULL. */
 bool activity_allows(const struct small *small, const struct activity *activity, uint64_t set, uint64_t hash);
-/* Rebuilds the set's filter from `block`, which has the image's keys, and what is on its way there. */
+/*
+ * Rebuilds the set's filter from `block`, which has the image's keys, and what is on its way there. Cancels
+ * the lookups of keys that it loses, which no invalidation would.
+ */
 void activity_refilter(struct small *small, const struct activity *activity, struct filter_block *block);
 void activities_stop(struct small *small);
 
-/* A copy that is in no list yet, or NULL. */
+/* A copy that is in no list yet, or NULL. For any thread. */
 struct pending *pending_create(const struct navy_record *record);
+/* The same without the value, which is left for intake_add(). */
+struct pending *pending_begin(const struct navy_record *record);
+/* Drops a reference. NULL is fine. */
+void pending_put(struct pending *pending);
+/* Takes over the caller's reference. */
 void pending_add(struct small *small, struct activity *activity, struct pending *pending);
 struct pending *pending_find(const struct activity *activity, uint64_t hash);
 /* Leaves the activity for the caller to put. */
 void pending_remove(struct small *small, struct pending *pending);
 /* Returns whether there was a pending or logged record. One in an image is counted when it is rewritten. */
 bool small_invalidate(struct small *small, uint64_t hash);
+
+/* intake.c */
+/* Makes room for one intake_add(). False if memory is short. */
+bool intake_reserve(struct small *small);
+void intake_add(struct small *small, struct pending *pending, const void *value,
+                navy_released_callback *released, uint64_t cookie);
+void intakes_stop(struct small *small);
 
 /* log.c */
 
@@ -200,7 +213,9 @@ void rewrites_advance(struct small *small, bool draining);
 void rewrites_stop(struct small *small);
 /* Once this is true the device may change, and rewrite_find() has all of the set's and the log's records. */
 bool rewrite_has_merged(const struct rewrite *rewrite);
-const struct navy_record *rewrite_find(const struct rewrite *rewrite, uint64_t hash);
+/* `memory` gets what the record lies in. */
+const struct navy_record *rewrite_find(const struct rewrite *rewrite, uint64_t hash,
+                                       struct navy_buffer **memory);
 void rewrite_visit(const struct rewrite *rewrite, void (*visit)(void *, const struct navy_record *),
                    void *context);
 
@@ -214,6 +229,7 @@ enum lookup_purpose {
 int lookup_start(struct small *small, uint64_t hash, const void *key, size_t key_size,
                  enum lookup_purpose purpose, navy_found_callback *found, void *context);
 void lookups_cancel(const struct activity *activity, uint64_t hash);
+void lookups_cancel_unfiltered(const struct activity *activity);
 void lookups_advance(struct small *small);
 void lookups_stop(struct small *small);
 

@@ -13,5 +13,13 @@ foreach name : ['admission', 'devices', 'driver', 'faults', 'io', 'kill', 'opera
     timeout: 300)
 endforeach
 
+test('navy/chores',
+  executable('test_chores', 'test_chores.c', 'small/both.c',
+    link_with: navy_rig,
+    include_directories: root_include,
+    dependencies: [navy_dependencies, cmocka]),
+  suite: 'threaded',
+  timeout: 300)
+
 subdir('block_cache')
 subdir('small')

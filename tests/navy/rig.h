@@ -27,7 +27,8 @@ struct rig {
     struct navy *navy;
     uint32_t now;
     /* navy_host.departed, whose context is the rig; set before opening */
-    bool (*departed)(void *context, const struct navy_record *record, enum navy_departure why, bool can_wait);
+    bool (*departed)(void *context, const struct navy_record *record, struct navy_buffer *buffer,
+                     enum navy_departure why, bool can_wait);
     void *test; /* for the test's callbacks */
     char stripes[RIG_MAX_STRIPES - 1][PATH_MAX];
     LIST_HEAD(, loan) loans; /* the values that Navy has not released */

@@ -148,12 +148,13 @@ static void no_stale_value_while_the_index_is_full(void **state)
     run_model(rig, 4, 8 * KIB);
 }
 
-static bool check_departure(void *context, const struct navy_record *record, enum navy_departure why,
-                            bool can_wait)
+static bool check_departure(void *context, const struct navy_record *record, struct navy_buffer *buffer,
+                            enum navy_departure why, bool can_wait)
 {
     struct model *model = ((struct rig *)context)->test;
     struct item item = rig_identify(record);
 
+    assert_non_null(buffer);
     assert_int_equal(why, NAVY_DEPARTURE_EVICTED);
     assert_int_equal(item.version, model->current[item.id]);
     return !can_wait || rig_random(&model->seed, 1000) > 0;

@@ -12,13 +12,14 @@ struct watcher {
     bool refusing;
 };
 
-static bool note_departure(void *context, const struct navy_record *record, enum navy_departure why,
-                           bool can_wait)
+static bool note_departure(void *context, const struct navy_record *record, struct navy_buffer *buffer,
+                           enum navy_departure why, bool can_wait)
 {
     struct rig *rig = context;
     struct watcher *watcher = rig->test;
     struct item item = rig_identify(record);
 
+    assert_non_null(buffer);
     assert_true(rig_filter_has(rig, record->hash));
     assert_true(can_wait || why == NAVY_DEPARTURE_EXPIRED);
     if (watcher->refusing) {

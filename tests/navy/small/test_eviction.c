@@ -11,12 +11,13 @@ struct departures {
     unsigned offers, expired;
 };
 
-static bool note_departure(void *context, const struct navy_record *record, enum navy_departure why,
-                           bool can_wait)
+static bool note_departure(void *context, const struct navy_record *record, struct navy_buffer *buffer,
+                           enum navy_departure why, bool can_wait)
 {
     struct departures *departures = ((struct rig *)context)->test;
     struct item item = rig_identify(record);
 
+    assert_non_null(buffer);
     assert_true(rig_filter_has(context, record->hash));
     assert_int_equal(why == NAVY_DEPARTURE_EXPIRED, item.expiry != 0);
     if (can_wait && ++departures->offers % 64 == 0)

@@ -1,0 +1,90 @@
+#include "navy/io/chores.h"
+
+#include <stddef.h>
+#include <sys/param.h>
+
+#define BATCH_BYTES MIB    /* so that the first chores of a great many do not wait for the last */
+#define MIN_CHORE_BYTES 64 /* or callbacks that add empty chores could keep a dispatch going for ever */
+
+int chores_start(struct chores *chores, int wake)
+{
+    *chores = (struct chores){.end = &chores->first};
+    return workers_start(1, "navy-chores", wake, &chores->worker);
+}
+
+void chores_stop(struct chores *chores)
+{
+    workers_stop(chores->worker);
+    *chores = (struct chores){0};
+}
+
+void chores_add(struct chores *chores, struct chore *chore)
+{
+    chore->waiting = true;
+    chore->next = NULL;
+    *chores->end = chore;
+    chores->end = &chore->next;
+    chores->unfinished++;
+}
+
+static void run_batch(struct job *batch)
+{
+    for (struct chore *chore = (struct chore *)batch; chore; chore = chore->next)
+        chore->run(chore);
+}
+
+static void finish_batch(struct chores *chores, struct job *batch)
+{
+    for (struct chore *chore = (struct chore *)batch, *next; chore; chore = next) {
+        next = chore->next;
+        chores->unfinished--;
+        chore->done(chore);
+    }
+}
+
+void chores_reap(struct chores *chores)
+{
+    chores->allowance = MAX_INLINE_BYTES;
+    for (struct job *batch; chores->unfinished > 0 && (batch = workers_reap(chores->worker));)
+        finish_batch(chores, batch);
+}
+
+/* At least one chore must be waiting. */
+static struct job *take_batch(struct chores *chores, uint64_t *size)
+{
+    struct chore *leader = chores->first, **link = &chores->first;
+
+    for (*size = 0; *link && *size < BATCH_BYTES; link = &(*link)->next) {
+        (*link)->waiting = false;
+        *size += MAX((*link)->size, MIN_CHORE_BYTES);
+    }
+
+    struct chore *rest = *link;
+
+    *link = NULL;
+    chores->first = rest;
+    if (!rest)
+        chores->end = &chores->first;
+    leader->batch.run = run_batch;
+    return &leader->batch;
+}
+
+bool chores_dispatch(struct chores *chores)
+{
+    bool finished_any = false;
+
+    while (chores->first) {
+        uint64_t size;
+        struct job *batch = take_batch(chores, &size);
+
+        if (size > chores->allowance) {
+            workers_submit(chores->worker, batch);
+            continue;
+        }
+        chores->allowance -= size;
+        run_batch(batch);
+        finish_batch(chores, batch);
+        finished_any = true;
+    }
+    return finished_any;
+}
