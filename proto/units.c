@@ -7,6 +7,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <strings.h>
+#include <sys/param.h>
 
 #define MAX_NAME_LENGTH 63
 
@@ -144,11 +145,6 @@ const char *proto_escape(const void *bytes, size_t size, char *buffer, size_t ca
     return buffer;
 }
 
-static unsigned least(unsigned left, unsigned right)
-{
-    return left < right ? left : right;
-}
-
 static unsigned edit_distance(const char *from, const char *to)
 {
     size_t length = strnlen(to, MAX_NAME_LENGTH);
@@ -164,7 +160,7 @@ static unsigned edit_distance(const char *from, const char *to)
                 diagonal + (tolower((unsigned char)*from) != tolower((unsigned char)to[j - 1]));
 
             diagonal = row[j];
-            row[j] = least(replaced, least(row[j], row[j - 1]) + 1);
+            row[j] = MIN(replaced, MIN(row[j], row[j - 1]) + 1);
         }
     }
     return row[length];

@@ -1,29 +1,28 @@
 #include <stdlib.h>
+#include <sys/param.h>
 
 #include "client/data/chain.h"
 
 #define SPARE_SLABS 2 /* for the head, and for a last link of another size class */
 
-static size_t lesser(size_t left, size_t right)
-{
-    return left < right ? left : right;
-}
-
 static size_t pool_max_links(const struct arena *arena, int pool, int class_count)
 {
-    return lesser(MAX_LINKS, pool_max_link_size(arena, pool, class_count) / sizeof(struct link_ref));
+    size_t fitting = pool_max_link_size(arena, pool, class_count) / sizeof(struct link_ref);
+
+    return MIN(fitting, MAX_LINKS);
 }
 
 size_t pool_max_value_size(const struct arena *arena, int pool, int class_count)
 {
     size_t link_size = pool_max_link_size(arena, pool, class_count);
     size_t slabs = atomic_load_explicit(&arena->pools[pool].slab_limit, memory_order_relaxed);
-    size_t usable = slabs - lesser(slabs, slabs / 16 + SPARE_SLABS);
+    size_t usable = slabs - MIN(slabs, slabs / 16 + SPARE_SLABS);
     size_t per_slab =
         arena_slab_size(arena) / ((size_t)arena->pools[pool].chunk_sizes[class_count - 1] + NODE_SIZE);
-    size_t links = lesser(usable * per_slab, pool_max_links(arena, pool, class_count));
+    size_t most_links = pool_max_links(arena, pool, class_count);
+    size_t links = MIN(usable * per_slab, most_links);
 
-    return links > 1 ? lesser(links * link_size, MAX_CHAIN_SIZE) : link_size;
+    return links > 1 ? MIN(links * link_size, MAX_CHAIN_SIZE) : link_size;
 }
 
 void chain_edit_begin(struct chain_edit *edit, struct write *write, const struct allocation *head,
@@ -103,7 +102,7 @@ int chain_edit_append(struct chain_edit *edit, const void *data, size_t size)
     if (link_size < 0)
         return (int)link_size;
     for (size_t done = 0, share = even_share(size, (size_t)link_size); done < size; done += share) {
-        size_t part = lesser(size - done, share);
+        size_t part = MIN(size - done, share);
         int error = chain_edit_link(edit, edit->count, part, &bytes);
 
         if (error < 0)

@@ -21,11 +21,9 @@ static struct links links_of(const struct cache *cache, const struct entry *head
                           sound ? head_link_count(size) : 0, head->key.hash};
 }
 
-/* Returns whether DRAM has it, and its hash either way. */
-static bool find_link(struct cache *cache, const struct links *links, uint32_t index, struct entry *out,
-                      uint64_t *hash)
+bool family_find_link(struct cache *cache, uint64_t head_hash, uint64_t id, struct entry *out, uint64_t *hash)
 {
-    struct link_key bytes = link_key_of(links->head_hash, links->refs[index].id);
+    struct link_key bytes = link_key_of(head_hash, id);
     struct key_view key = {(const char *)&bytes, sizeof(bytes), key_hash(&bytes, sizeof(bytes))};
 
     *hash = key.hash;
@@ -46,7 +44,7 @@ static void condemn_link(struct cache *cache, const struct links *links, uint32_
     struct entry link;
     uint64_t hash;
 
-    if (!find_link(cache, links, index, &link, &hash)) {
+    if (!family_find_link(cache, links->head_hash, links->refs[index].id, &link, &hash)) {
         if (cause == VICTIM_IS_ORPHAN)
             flash_invalidate(cache, hash);
     } else if (link.chunk.node->state != CHUNK_FLUSHING) {
@@ -93,7 +91,7 @@ static void reprieve_all(struct cache *cache, const struct links *links)
     uint64_t hash;
 
     for (uint32_t i = 0; i < links->count; i++) {
-        if (!find_link(cache, links, i, &link, &hash))
+        if (!family_find_link(cache, links->head_hash, links->refs[i].id, &link, &hash))
             continue;
         if (link.chunk.node->state == CHUNK_VICTIM)
             recency_reprieve(cache, &link.chunk);

@@ -11,6 +11,10 @@
 #include "daemon/dram/entries.h"
 #include "shm/chain.h"
 
+/* Returns whether DRAM has an entry for the link, live or not, and gives its key's hash either way. */
+bool family_find_link(struct cache *cache, uint64_t head_hash, uint64_t id, struct entry *out,
+                      uint64_t *hash);
+
 /* The daemon has unlinked this head. Its links become victims, for the cause given. */
 void family_follow_head(struct cache *cache, const struct entry *head, enum victim_cause cause);
 

@@ -1,5 +1,7 @@
 #include "daemon/dram/shapes.h"
 
+#include <sys/param.h>
+
 #include "daemon/dram/entries.h"
 #include "daemon/dram/pools.h"
 #include "daemon/dram/reuse.h"
@@ -10,11 +12,6 @@
 #define MIN_SPARE_CHUNKS 16
 #define MAX_SPARE_CHUNKS 16384
 #define REMOVALS_A_ROUND 4096
-
-static uint64_t lesser(uint64_t left, uint64_t right)
-{
-    return left < right ? left : right;
-}
 
 /* Takes the sizes in ascending order, and leaves out those that rounding or the slab's size make needless. */
 static uint32_t append(uint32_t *sizes, uint32_t count, uint64_t size, uint32_t slab_size)
@@ -54,9 +51,9 @@ uint32_t shape_chunk_sizes(const struct pool_shape *shape, uint32_t slab_size, u
 static uint32_t groups_wanted(struct cache *cache, const struct pool *pool)
 {
     uint64_t chunks = (uint64_t)pool->slab_limit * pool_classes(cache, pool)->chunks_per_slab;
-    uint64_t spare = lesser(chunks / 16, MAX_SPARE_CHUNKS) + MIN_SPARE_CHUNKS;
+    uint64_t spare = MIN(chunks / 16, MAX_SPARE_CHUNKS) + MIN_SPARE_CHUNKS;
 
-    return chunks > spare ? (uint32_t)lesser(chunks - spare, pool->item_limit) : 1;
+    return chunks > spare ? (uint32_t)MIN(chunks - spare, pool->item_limit) : 1;
 }
 
 void shape_fit_groups(struct cache *cache, const struct pool *pool)
@@ -89,8 +86,8 @@ bool shape_remove_spare_groups(struct cache *cache, const struct pool *pool)
     unsigned id = pool_id(cache, pool);
     struct shared_pool *shared = &cache->arena.pools[id];
     uint32_t wanted = groups_wanted(cache, pool);
-    uint32_t in_use = (uint32_t)lesser(atomic_load(&shared->history.groups_in_use),
-                                       arena_item_capacity(&cache->arena.geometry));
+    uint64_t claimed = atomic_load(&shared->history.groups_in_use);
+    uint32_t in_use = (uint32_t)MIN(claimed, arena_item_capacity(&cache->arena.geometry));
 
     if (in_use <= wanted)
         return false;

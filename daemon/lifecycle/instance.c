@@ -3,42 +3,32 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
-#include <limits.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "daemon/system/log.h"
+#include "daemon/system/path.h"
 #include "proto/address.h"
 
 #define LOCK_ATTEMPTS 25 /* a daemon that was just killed takes a moment to lose its descriptors */
 #define LOCK_RETRY_MICROSECONDS 20000
 
-struct path {
-    char text[PATH_MAX + 80];
-};
-
 static struct path lock_path(const struct options *options, enum instance_lock lock)
 {
-    struct path path;
-
     if (lock == LOCK_NAME)
-        (void)snprintf(path.text, sizeof(path.text), SHARED_MEMORY_FOLDER "/hcd.%s.lock", options->name);
-    else if (lock == LOCK_SOCKET)
-        (void)snprintf(path.text, sizeof(path.text), "%s.lock", options->socket);
-    else
-        (void)snprintf(path.text, sizeof(path.text), "%s/%s.lock", options->state_dir, options->name);
-    return path;
+        return path_format(SHARED_MEMORY_FOLDER "/hcd.%s.lock", options->name);
+    if (lock == LOCK_SOCKET)
+        return path_format("%s.lock", options->socket);
+    return path_format("%s/%s.lock", options->state_dir, options->name);
 }
 
 /* Only the last folder gets `mode`. */
 static int make_folders(const char *folder, mode_t mode)
 {
-    struct path path;
+    struct path path = path_format("%s", folder);
 
-    (void)snprintf(path.text, sizeof(path.text), "%s", folder);
     for (char *slash = path.text; (slash = strchr(slash + 1, '/'));) {
         *slash = '\0';
         mkdir(path.text, 0755);
@@ -50,12 +40,8 @@ static int make_folders(const char *folder, mode_t mode)
 /* Anyone can make the folder that a user has by default under /tmp. */
 static int make_safe_folder(const char *folder, mode_t mode)
 {
-    struct path shared;
     struct stat status;
-
-    (void)snprintf(shared.text, sizeof(shared.text), PROTO_FALLBACK_FOLDER, geteuid());
-
-    bool private = strcmp(folder, shared.text) == 0;
+    bool private = strcmp(folder, path_format(PROTO_FALLBACK_FOLDER, geteuid()).text) == 0;
     int error = make_folders(folder, private ? 0700 : mode);
 
     if (error < 0 || !private ||
@@ -69,9 +55,8 @@ static int make_safe_folder(const char *folder, mode_t mode)
 
 static int make_socket_folder(const char *socket)
 {
-    struct path path;
+    struct path path = path_format("%s", socket);
 
-    (void)snprintf(path.text, sizeof(path.text), "%s", socket);
     return make_safe_folder(dirname(path.text), 0755);
 }
 
@@ -130,10 +115,7 @@ static int take_lock(struct instance *instance, enum instance_lock lock, int inh
 static int open_beacon(struct instance *instance)
 {
     struct mapping mapping;
-    struct path path;
-
-    (void)snprintf(path.text, sizeof(path.text), "%s.arena", instance->options->socket);
-
+    struct path path = path_format("%s.arena", instance->options->socket);
     int descriptor = open(path.text, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0600);
     int error = descriptor < 0 ? -errno : -posix_fallocate(descriptor, 0, sizeof(struct beacon));
 

@@ -4,7 +4,6 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <libgen.h>
-#include <limits.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -12,25 +11,14 @@
 #include "daemon/dram/order.h"
 #include "daemon/dram/pools.h"
 #include "daemon/system/log.h"
+#include "daemon/system/path.h"
 #include "shm/crash_point.h"
 
 #define WRITE_SIZE (1u << 20)
 
-struct path {
-    char text[PATH_MAX + 8];
-};
-
-static struct path with_suffix(const char *path, const char *suffix)
-{
-    struct path result;
-
-    (void)snprintf(result.text, sizeof(result.text), "%s%s", path, suffix);
-    return result;
-}
-
 int snapshot_check(const char *path)
 {
-    struct path copy = with_suffix(path, "");
+    struct path copy = path_format("%s", path);
     struct stat status;
 
     if (stat(path, &status) == 0 && !S_ISREG(status.st_mode)) {
@@ -110,7 +98,7 @@ static bool is_snapshot(const char *path)
 
 static int sync_folder_of(const char *path)
 {
-    struct path copy = with_suffix(path, "");
+    struct path copy = path_format("%s", path);
     int folder = open(dirname(copy.text), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     int error = folder < 0 || fsync(folder) < 0 ? -errno : 0;
 
@@ -124,7 +112,7 @@ static int set_stranger_aside(const char *path)
 {
     if (is_snapshot(path))
         return 0;
-    if (rename(path, with_suffix(path, ".old").text) < 0)
+    if (rename(path, path_format("%s.old", path).text) < 0)
         return errno == ENOENT ? 0 : -errno;
     log_warning("%s was not a snapshot, and is now %s.old", path, path);
     return 0;
@@ -152,7 +140,7 @@ void snapshot_remove(const char *path)
 
 int snapshot_save(struct cache *cache, const char *path, uint64_t token)
 {
-    struct path temporary = with_suffix(path, ".new");
+    struct path temporary = path_format("%s.new", path);
 
     unlink(temporary.text);
 

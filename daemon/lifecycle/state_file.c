@@ -3,11 +3,10 @@
 #include <endian.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <limits.h>
-#include <stdio.h>
 #include <unistd.h>
 
 #include "daemon/config/pool_settings.h"
+#include "daemon/system/path.h"
 
 #define STATE_MAGIC UINT64_C(0x6574617473646368) /* "hcdstate" */
 
@@ -112,22 +111,15 @@ int state_file_parse(const void *bytes, size_t size, struct saved_state *out)
     return 0;
 }
 
-struct file_name {
-    char text[NAME_MAX + 1];
-};
-
-static struct file_name file_name(const char *instance, const char *suffix)
+static struct path file_name(const char *instance)
 {
-    struct file_name name;
-
-    (void)snprintf(name.text, sizeof(name.text), "%s.state%s", instance, suffix);
-    return name;
+    return path_format("%s.state", instance);
 }
 
 int state_file_read(int folder, const char *instance, struct saved_state *out)
 {
     unsigned char bytes[STATE_FILE_MAX_SIZE];
-    int descriptor = openat(folder, file_name(instance, "").text, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    int descriptor = openat(folder, file_name(instance).text, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
 
     if (descriptor < 0)
         return -errno;
@@ -158,7 +150,7 @@ int state_file_write(int folder, const char *instance, const struct saved_state 
     unsigned char bytes[STATE_FILE_MAX_SIZE];
     struct coder coder = {bytes, bytes + sizeof(bytes), true, false};
     struct saved_state copy = *state;
-    struct file_name temporary = file_name(instance, ".new");
+    struct path temporary = path_format("%s.new", file_name(instance).text);
 
     code_number(&coder, STATE_MAGIC);
     code_number(&coder, STATE_FILE_VERSION);
@@ -168,7 +160,7 @@ int state_file_write(int folder, const char *instance, const struct saved_state 
     int error = write_synced(folder, temporary.text, bytes, (size_t)(coder.at - bytes));
 
     if (error == 0 &&
-        (renameat(folder, temporary.text, folder, file_name(instance, "").text) < 0 || fsync(folder) < 0))
+        (renameat(folder, temporary.text, folder, file_name(instance).text) < 0 || fsync(folder) < 0))
         error = -errno;
     return error;
 }

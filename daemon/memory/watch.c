@@ -1,5 +1,7 @@
 #include "daemon/memory/watch.h"
 
+#include <sys/param.h>
+
 #include "daemon/dram/slabs.h"
 #include "daemon/system/host.h"
 #include "daemon/system/log.h"
@@ -12,11 +14,6 @@
 #define STALL_STEP 32  /* a stall costs this fraction of the slabs */
 #define GROWTH_STEP 32 /* and one look brings back at most this one */
 #define BYTES_A_ROUND (8u << 20)
-
-static uint64_t lesser(uint64_t left, uint64_t right)
-{
-    return left < right ? left : right;
-}
 
 static bool has_stalled(struct memory_watch *watch, int64_t now)
 {
@@ -53,17 +50,17 @@ static uint64_t slabs_to_withhold(struct cache *cache, uint64_t available, bool 
                           (stalled ? slabs / STALL_STEP + 1 : 0);
 
         watch->short_at = cache->now_ms;
-        return wanted > ledger->withheld_slabs ? wanted : ledger->withheld_slabs;
+        return MAX(wanted, ledger->withheld_slabs);
     }
     if (cache->now_ms - watch->short_at < REGROWTH_DELAY_MS)
         return ledger->withheld_slabs;
 
     /* Half as much again must be left, so that slabs do not go back and forth. */
-    uint64_t spare = (available - least - lesser(available - least, least / 2)) >> shift;
+    uint64_t spare = (available - least - MIN(available - least, least / 2)) >> shift;
     uint64_t wanted =
-        ledger->given_back_slabs - lesser(ledger->given_back_slabs, lesser(spare, slabs / GROWTH_STEP + 1));
+        ledger->given_back_slabs - MIN(ledger->given_back_slabs, MIN(spare, slabs / GROWTH_STEP + 1));
 
-    return lesser(wanted, ledger->withheld_slabs);
+    return MIN(wanted, ledger->withheld_slabs);
 }
 
 static void log_change(uint32_t before, uint32_t after, uint64_t available, bool stalled)
@@ -92,7 +89,8 @@ void memory_watch_look(struct cache *cache)
     uint64_t available = host_available_memory();
     bool stalled = has_stalled(watch, cache->now_ms);
     uint64_t most = cache->arena.geometry.slab_count * watch->options->max_shrink / OPTION_ONE;
-    uint32_t withheld = (uint32_t)lesser(slabs_to_withhold(cache, available, stalled), most);
+    uint64_t wanted = slabs_to_withhold(cache, available, stalled);
+    uint32_t withheld = (uint32_t)MIN(wanted, most);
     bool calm =
         withheld == 0 && available / 2 > watch->options->min_available + cache->arena.geometry.size / 2;
 
@@ -168,7 +166,7 @@ static uint32_t slabs_to_give(struct cache *cache)
         if (pool->class_count > 0)
             owed += pool->definition.stage == POOL_IN_USE ? slabs_allowed(cache, pool) : pool->slab_count;
     }
-    return (uint32_t)lesser(withheld, total - lesser(total, owed));
+    return MIN(withheld, total - MIN(total, owed));
 }
 
 void memory_watch_settle(struct cache *cache)

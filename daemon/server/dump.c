@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "daemon/dram/export.h"
+#include "daemon/dram/family.h"
 #include "daemon/dram/sweep.h"
 #include "daemon/flash/record.h"
 #include "daemon/server/requests.h"
@@ -100,15 +101,12 @@ static void write_links_in_dram(struct dump *dump, const struct item_copy *head)
     struct link_ref ref;
     struct item_copy link;
     struct entry entry;
+    uint64_t hash;
 
     for (uint32_t i = 0; i < head_link_count(head->description.value_size); i++) {
         memcpy(&ref, (const char *)head->value + i * sizeof(ref), sizeof(ref));
-
-        struct link_key bytes = link_key_of(head_hash, ref.id);
-        struct key_view key = {(const char *)&bytes, sizeof(bytes), key_hash(&bytes, sizeof(bytes))};
-
-        if (entry_find(dump->cache, &key, &entry) && entry_is_live(dump->cache, &entry) &&
-            item_copy_of_entry(dump->cache, &entry, &link))
+        if (family_find_link(dump->cache, head_hash, ref.id, &entry, &hash) &&
+            entry_is_live(dump->cache, &entry) && item_copy_of_entry(dump->cache, &entry, &link))
             write_once(dump, &link);
     }
 }

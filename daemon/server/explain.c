@@ -5,12 +5,12 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "daemon/dram/family.h"
 #include "daemon/dram/import.h"
 #include "daemon/flash/fetch.h"
 #include "daemon/flash/flash.h"
 #include "daemon/server/requests.h"
 #include "daemon/system/host.h"
-#include "shm/chain.h"
 
 #define MAX_HOLDERS_SHOWN 256
 
@@ -35,14 +35,13 @@ static const char *kind_name(uint8_t kind)
 /* Below DRAM only the filters are asked, as a chain can have a thousand links. */
 static const char *place_of_link(struct cache *cache, uint64_t head_hash, uint64_t id)
 {
-    struct link_key bytes = link_key_of(head_hash, id);
-    struct key_view key = {(const char *)&bytes, sizeof(bytes), key_hash(&bytes, sizeof(bytes))};
     struct entry entry;
+    uint64_t hash;
 
-    if (entry_find(cache, &key, &entry))
+    if (family_find_link(cache, head_hash, id, &entry, &hash))
         return entry_is_live(cache, &entry) ? "dram" : "missing";
     for (struct tier *tier = cache->flash ? cache->flash->tiers : NULL; tier; tier = tier_below(tier)) {
-        if (navy_may_contain(tier->navy, key.hash))
+        if (navy_may_contain(tier->navy, hash))
             return tier->name;
     }
     return "missing";

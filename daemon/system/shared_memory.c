@@ -3,13 +3,13 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 
+#include "daemon/system/path.h"
 #include "shm/layout.h"
 
 #ifndef MADV_COLLAPSE
@@ -19,16 +19,9 @@
 #define RESERVE_STEP (UINT64_C(64) << 20)
 #define COLLAPSE_ATTEMPTS 8
 
-struct object_name {
-    char text[NAME_MAX + 1];
-};
-
-static struct object_name object_name(const char *instance, const char *part)
+static struct path object_name(const char *instance, const char *part)
 {
-    struct object_name name;
-
-    (void)snprintf(name.text, sizeof(name.text), "/hcd.%s.%s", instance, part);
-    return name;
+    return path_format("/hcd.%s.%s", instance, part);
 }
 
 int shared_memory_open(const char *instance, const char *part, int flags)
@@ -82,7 +75,7 @@ typedef void object_visitor(void *context, int folder, const char *file, const c
 
 static void visit_objects(const char *instance, object_visitor *visit, void *context)
 {
-    struct object_name name = object_name(instance, "");
+    struct path name = object_name(instance, "");
     const char *prefix = name.text + 1;
     size_t length = strlen(prefix);
     DIR *folder = opendir(SHARED_MEMORY_FOLDER);

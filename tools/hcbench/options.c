@@ -42,14 +42,32 @@ void usage_error(const char *format, ...)
     exit(complain(STATUS_USAGE, "%s", message));
 }
 
+static _Noreturn void reject_name(const char *kind, const struct proto_suggestion *suggestion)
+{
+    struct shown given = show_text(suggestion->given);
+    if (suggestion->nearest)
+        usage_error("unknown %s '%s'; did you mean '%s'?", kind, given.text, suggestion->nearest);
+    usage_error("unknown %s '%s'; see --help", kind, given.text);
+}
+
 void usage_error_unknown(const char *kind, const char *text, const char *const *names, size_t count)
 {
     struct proto_suggestion suggestion = {.given = text};
     for (size_t i = 0; i < count; i++)
         proto_suggest(&suggestion, names[i]);
-    if (suggestion.nearest)
-        usage_error("unknown %s '%s'; did you mean '%s'?", kind, show_text(text).text, suggestion.nearest);
-    usage_error("unknown %s '%s'; see --help", kind, show_text(text).text);
+    reject_name(kind, &suggestion);
+}
+
+size_t option_choose_row(const char *kind, const char *text, const void *rows, size_t row_size, size_t count)
+{
+    struct proto_suggestion suggestion = {.given = text};
+    for (size_t i = 0; i < count; i++) {
+        const char *name = *(const char *const *)((const char *)rows + i * row_size);
+        if (strcasecmp(name, text) == 0)
+            return i;
+        proto_suggest(&suggestion, name);
+    }
+    reject_name(kind, &suggestion);
 }
 
 static _Noreturn void reject(const struct option_spec *spec, const char *text, const char *expected)

@@ -73,4 +73,12 @@ __attribute__((noreturn)) void usage_error(const char *format, ...) __attribute_
 __attribute__((noreturn)) void usage_error_unknown(const char *kind, const char *text,
                                                    const char *const *names, size_t count);
 
+/*
+ * The index of the row that `text` names, in any case; or else a usage error. `rows` is an array of names, or
+ * of structures that begin with one.
+ */
+#define option_choose(kind, text, rows) \
+    option_choose_row(kind, text, rows, sizeof *(rows), sizeof(rows) / sizeof *(rows))
+size_t option_choose_row(const char *kind, const char *text, const void *rows, size_t row_size, size_t count);
+
 #endif

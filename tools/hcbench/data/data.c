@@ -93,17 +93,6 @@ static int measure(struct data_run *run, const struct part *part)
     return error ? error : stop_error;
 }
 
-static void check_part(const char *name)
-{
-    const char *names[PART_COUNT];
-    for (size_t i = 0; i < PART_COUNT; i++) {
-        if (strcasecmp(parts[i].name, name) == 0)
-            return;
-        names[i] = parts[i].name;
-    }
-    usage_error_unknown("part", name, names, PART_COUNT);
-}
-
 static bool parse(struct data_run *run, int argc, char **argv)
 {
     struct option_group groups[] = {{"Measurement", specs, run, NULL}, DAEMON_PROGRAM_GROUP(&run->daemon)};
@@ -118,7 +107,7 @@ static bool parse(struct data_run *run, int argc, char **argv)
     options_parse(&line, argc, argv);
     daemon_options_check(&run->daemon);
     if (run->only)
-        check_part(run->only);
+        option_choose("part", run->only, parts);
     return line.json;
 }
 

@@ -92,19 +92,10 @@ void bench_detail(struct bench *bench, const char *subject, const char *name, do
 
 static void choose_rows(const struct text_list *only, bool chosen[ROW_COUNT])
 {
-    const char *names[ROW_COUNT];
-    for (size_t row = 0; row < ROW_COUNT; row++) {
-        names[row] = rows[row].name;
+    for (size_t row = 0; row < ROW_COUNT; row++)
         chosen[row] = only->count == 0;
-    }
-    for (size_t i = 0; i < only->count; i++) {
-        size_t row = 0;
-        while (row < ROW_COUNT && strcmp(names[row], only->items[i]) != 0)
-            row++;
-        if (row == ROW_COUNT)
-            usage_error_unknown("experiment", only->items[i], names, ROW_COUNT);
-        chosen[row] = true;
-    }
+    for (size_t i = 0; i < only->count; i++)
+        chosen[option_choose("experiment", only->items[i], rows)] = true;
 }
 
 static int run_row(struct bench *bench, const struct row *row, struct report *report)

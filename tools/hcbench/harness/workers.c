@@ -10,6 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -115,11 +116,6 @@ static int flush(struct worker *worker)
     return 0;
 }
 
-static size_t smaller(size_t a, size_t b)
-{
-    return a < b ? a : b;
-}
-
 int workers_send(struct workers *workers, unsigned index, const void *order, size_t size)
 {
     struct worker *worker = &workers->members[index];
@@ -127,7 +123,7 @@ int workers_send(struct workers *workers, unsigned index, const void *order, siz
         int error = worker->end == sizeof worker->buffer ? flush(worker) : 0;
         if (error)
             return error;
-        size_t part = smaller(size - sent, sizeof worker->buffer - worker->end);
+        size_t part = MIN(size - sent, sizeof worker->buffer - worker->end);
         memcpy(worker->buffer + worker->end, (const char *)order + sent, part);
         worker->end += part;
         sent += part;
@@ -198,7 +194,7 @@ bool worker_receive(struct worker *worker, void *order, size_t size)
             worker->start = 0;
             worker->end = (size_t)got;
         }
-        size_t part = smaller(size - received, worker->end - worker->start);
+        size_t part = MIN(size - received, worker->end - worker->start);
         memcpy((char *)order + received, worker->buffer + worker->start, part);
         worker->start += part;
         received += part;

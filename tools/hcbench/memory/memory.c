@@ -217,14 +217,8 @@ static void parse_parts(struct bench *bench)
 {
     for (size_t part = 0; part < PART_COUNT; part++)
         bench->parts[part] = bench->only.count == 0;
-    for (size_t i = 0; i < bench->only.count; i++) {
-        size_t part = 0;
-        while (part < PART_COUNT && strcasecmp(bench->only.items[i], part_names[part]) != 0)
-            part++;
-        if (part == PART_COUNT)
-            usage_error_unknown("part", bench->only.items[i], part_names, PART_COUNT);
-        bench->parts[part] = true;
-    }
+    for (size_t i = 0; i < bench->only.count; i++)
+        bench->parts[option_choose("part", bench->only.items[i], part_names)] = true;
 }
 
 static void parse_memories(struct bench *bench)

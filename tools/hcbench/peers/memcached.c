@@ -12,7 +12,6 @@
 #include <string.h>
 #include <sys/socket.h>
 
-#define FILL_BATCH 128
 #define LONGEST_MESSAGE 192
 
 #define QUOTE(text) #text
@@ -78,35 +77,30 @@ static ssize_t get(void *context, const struct peer_key *keys, size_t count)
     return found;
 }
 
-/* Sends sets in batches, and waits for a reply to the last of each. */
-static int store(const struct server *server, const struct peer_key *keys, size_t count, size_t batch)
+/* Only the last set asks for a reply. */
+static int store(const struct server *server, const struct peer_key *keys, size_t count)
 {
-    char request[FILL_BATCH * LONGEST_MESSAGE];
+    char request[SERVER_MAX_BATCH * LONGEST_MESSAGE];
     char reply[LONGEST_MESSAGE];
     char *end = request;
-    for (size_t i = 1; i <= count; i++) {
-        bool is_last = i % batch == 0 || i == count;
-        end = write_set(end, &keys[i - 1], is_last);
-        if (!is_last)
-            continue;
-        ssize_t size = exchange(server, request, end, reply);
-        if (size < 0)
-            return (int)size;
-        if (size != LENGTH("STORED\r\n") || memcmp(reply, "STORED", LENGTH("STORED")) != 0)
-            return complain(-EIO, "memcached refused a set: %.*s", (int)size - 2, reply);
-        end = request;
-    }
+    for (size_t i = 0; i + 1 < count; i++)
+        end = write_set(end, &keys[i], false);
+    ssize_t size = exchange(server, request, write_set(end, &keys[count - 1], true), reply);
+    if (size < 0)
+        return (int)size;
+    if (size != LENGTH("STORED\r\n") || memcmp(reply, "STORED", LENGTH("STORED")) != 0)
+        return complain(-EIO, "memcached refused a set: %.*s", (int)size - 2, reply);
     return 0;
 }
 
 static int set(void *context, const struct peer_key *keys, size_t count)
 {
-    return store(context, keys, count, 1);
+    return server_store_in_batches(context, store, keys, count, 1);
 }
 
 static int fill(void *context, struct peer_key *keys, size_t count)
 {
-    return store(context, keys, count, FILL_BATCH);
+    return server_store_in_batches(context, store, keys, count, SERVER_MAX_BATCH);
 }
 
 const struct peer memcached_peer = {

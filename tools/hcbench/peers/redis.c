@@ -11,7 +11,6 @@
 #include <sys/socket.h>
 
 #define PROGRAM "redis-server"
-#define FILL_BATCH 128
 #define LONGEST_MESSAGE 160
 #define HIT_HEADER "$100\r\n"
 #define HIT_SIZE (sizeof HIT_HEADER - 1 + PEER_VALUE_SIZE + 2)
@@ -87,8 +86,8 @@ static ssize_t get(void *state, const struct peer_key *keys, size_t count)
 
 static int store(const struct server *server, const struct peer_key *keys, size_t count)
 {
-    char request[FILL_BATCH * LONGEST_MESSAGE];
-    char reply[FILL_BATCH * STORED_SIZE];
+    char request[SERVER_MAX_BATCH * LONGEST_MESSAGE];
+    char reply[SERVER_MAX_BATCH * STORED_SIZE];
     char *end = request;
     for (const struct peer_key *key = keys; key < keys + count; key++) {
         end = stpcpy(write_command(end, "*3\r\n$3\r\nSET\r\n$16\r\n", key), HIT_HEADER);
@@ -101,22 +100,14 @@ static int store(const struct server *server, const struct peer_key *keys, size_
     return memchr(reply, '-', (size_t)size) ? complain(-EIO, "Redis refused a set") : 0;
 }
 
-static int store_in_batches(void *state, const struct peer_key *keys, size_t count, size_t batch)
-{
-    int error = 0;
-    for (size_t i = 0; i < count && !error; i += batch)
-        error = store(state, keys + i, count - i < batch ? count - i : batch);
-    return error;
-}
-
 static int set(void *state, const struct peer_key *keys, size_t count)
 {
-    return store_in_batches(state, keys, count, 1);
+    return server_store_in_batches(state, store, keys, count, 1);
 }
 
 static int fill(void *state, struct peer_key *keys, size_t count)
 {
-    return store_in_batches(state, keys, count, FILL_BATCH);
+    return server_store_in_batches(state, store, keys, count, SERVER_MAX_BATCH);
 }
 
 const struct peer redis_peer = {

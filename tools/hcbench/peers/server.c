@@ -2,10 +2,12 @@
 
 #include "tools/hcbench/harness/clock.h"
 #include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/peers/peer.h"
 
 #include <errno.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/param.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
@@ -75,4 +77,13 @@ void server_stop(void *state)
     struct server *server = state;
     process_kill(&server->process);
     scratch_remove(&server->folder);
+}
+
+int server_store_in_batches(const struct server *server, server_store *store, const struct peer_key *keys,
+                            size_t count, size_t batch)
+{
+    int error = 0;
+    for (size_t i = 0; i < count && !error; i += batch)
+        error = store(server, keys + i, MIN(count - i, batch));
+    return error;
 }

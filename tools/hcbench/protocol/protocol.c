@@ -8,19 +8,19 @@
 #include "tools/hcbench/harness/process.h"
 #include "tools/hcbench/harness/scratch.h"
 #include "tools/hcbench/output.h"
+#include "tools/hcbench/peers/memcached_server.h"
 #include "tools/hcbench/protocol/traffic.h"
 
-#include <string.h>
 #include <unistd.h>
 
-#define MEMORY_MEBIBYTES 256
+#define MEMORY (UINT64_C(256) << 20)
 #define START_SECONDS 30
 #define TARGET 0.9
 
-enum server {
+enum side {
     HCD,
     MEMCACHED,
-    SERVER_COUNT
+    SIDE_COUNT
 };
 
 static const struct trial {
@@ -40,10 +40,10 @@ struct bench {
     struct daemon_options options;
     struct scratch folder;
     struct daemon *daemon;
-    struct process memcached;
-    char addresses[SERVER_COUNT][SCRATCH_FILE_SIZE];
-    int connections[SERVER_COUNT]; /* -1 for a server that is not there */
-    struct series rates[TRIAL_COUNT][SERVER_COUNT];
+    struct server memcached;
+    char hcd_address[SCRATCH_FILE_SIZE];
+    int connections[SIDE_COUNT]; /* -1 for a server that is not there */
+    struct series rates[TRIAL_COUNT][SIDE_COUNT];
 };
 
 #define FIELD(name) offsetof(struct bench, name)
@@ -58,11 +58,11 @@ static const struct option_spec specs[] = {
     {0},
 };
 
-static int connect_and_fill(struct bench *bench, enum server server)
+static int connect_and_fill(struct bench *bench, enum side server, const char *address)
 {
     char problem[ENDPOINT_PROBLEM_SIZE];
     struct endpoint endpoint;
-    if (endpoint_parse(bench->addresses[server], &endpoint, problem) < 0)
+    if (endpoint_parse(address, &endpoint, problem) < 0)
         return complain(-EINVAL, "cannot use the temporary folder: %s", problem);
     int connection = bench->connections[server] = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
     setsockopt(connection, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){START_SECONDS, 0},
@@ -79,29 +79,23 @@ static int start_hcd(struct bench *bench)
     struct text_list *arguments = &bench->options.arguments;
     if (arguments->count + 2 > MAX_LIST_ITEMS)
         return complain(-E2BIG, "there are too many --hcd-arg options");
-    (void)snprintf(bench->addresses[HCD], SCRATCH_FILE_SIZE, "unix:%s/hcd", bench->folder.path);
+    (void)snprintf(bench->hcd_address, SCRATCH_FILE_SIZE, "unix:%s/hcd", bench->folder.path);
     arguments->items[arguments->count++] = "--memcached-listen";
-    arguments->items[arguments->count++] = bench->addresses[HCD];
-    bench->options.memory = (uint64_t)MEMORY_MEBIBYTES << 20;
+    arguments->items[arguments->count++] = bench->hcd_address;
+    bench->options.memory = MEMORY;
     int error = daemon_start(&bench->options, &bench->daemon);
-    return error ? error : connect_and_fill(bench, HCD);
+    return error ? error : connect_and_fill(bench, HCD, bench->hcd_address);
 }
 
-/* Without it, only hcd is measured. Only root heeds -u. */
+/* Without it, only hcd is measured. */
 static int start_memcached(struct bench *bench)
 {
-    char program[PATH_MAX];
-    char log_path[SCRATCH_FILE_SIZE];
-    char memory[16];
-    if (!process_find_program("memcached", program))
+    char address[SCRATCH_FILE_SIZE];
+    if (memcached_obstacle())
         return 0;
-    (void)snprintf(bench->addresses[MEMCACHED], SCRATCH_FILE_SIZE, "unix:%s/memcached", bench->folder.path);
-    (void)snprintf(log_path, sizeof log_path, "%s/log", bench->folder.path);
-    (void)snprintf(memory, sizeof memory, "%d", MEMORY_MEBIBYTES);
-    const char *path = bench->addresses[MEMCACHED] + strlen("unix:");
-    const char *arguments[] = {program, "-s", path, "-m", memory, "-t", "1", "-u", "root", NULL};
-    int error = process_spawn(arguments, log_path, &bench->memcached);
-    return error ? error : connect_and_fill(bench, MEMCACHED);
+    int error = memcached_start(&bench->memcached, MEMORY, (const char *[]){"-t", "1", NULL});
+    (void)snprintf(address, sizeof address, "unix:%s", bench->memcached.address.sun_path);
+    return error ? error : connect_and_fill(bench, MEMCACHED, address);
 }
 
 /* The servers take turns, so that a disturbance falls on both. */
@@ -110,7 +104,7 @@ static int run_round(struct bench *bench)
     for (size_t i = 0; i < TRIAL_COUNT; i++) {
         struct traffic traffic = {bench->keys, trials[i].pipelined ? (unsigned)bench->depth : 1,
                                   trials[i].sets};
-        for (int server = 0; server < SERVER_COUNT && bench->connections[server] >= 0; server++) {
+        for (int server = 0; server < SIDE_COUNT && bench->connections[server] >= 0; server++) {
             double rate;
             int error = traffic_measure(bench->connections[server], &traffic, bench->slice, &rate);
             if (error)
@@ -133,9 +127,9 @@ static int measure(struct bench *bench)
         error = run_round(bench);
     }
     progress_clear();
-    for (int server = 0; server < SERVER_COUNT && bench->connections[server] >= 0; server++)
+    for (int server = 0; server < SIDE_COUNT && bench->connections[server] >= 0; server++)
         close(bench->connections[server]);
-    process_kill(&bench->memcached);
+    server_stop(&bench->memcached);
     int stop_error = daemon_stop(bench->daemon);
     scratch_remove(&bench->folder);
     return error ? error : stop_error;

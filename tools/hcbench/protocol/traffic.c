@@ -48,12 +48,13 @@ static int run_batch(int connection, const struct traffic *traffic, uint64_t fir
 {
     char requests[BATCH_SIZE];
     char replies[BATCH_SIZE];
-    char *request = stpcpy(requests, "");
+    char *request = requests;
     char *reply = replies;
+    uint64_t next = first;
     if (traffic->depth < 1 || traffic->depth > TRAFFIC_MAX_DEPTH)
         return complain(-EINVAL, "a batch has 1 to %d requests", TRAFFIC_MAX_DEPTH);
-    for (unsigned i = 0; i < traffic->depth; i++) {
-        uint64_t key = (first + i) % traffic->keys * STRIDE % traffic->keys;
+    do {
+        uint64_t key = next % traffic->keys * STRIDE % traffic->keys;
         if (traffic->sets) {
             request = put_block(stpcpy(put_key(stpcpy(request, "set "), key), " 0 0"), key);
             reply = stpcpy(reply, "STORED\r\n");
@@ -61,7 +62,7 @@ static int run_batch(int connection, const struct traffic *traffic, uint64_t fir
             request = stpcpy(put_key(stpcpy(request, "get "), key), "\r\n");
             reply = stpcpy(put_block(stpcpy(put_key(stpcpy(reply, "VALUE "), key), " 0"), key), "END\r\n");
         }
-    }
+    } while (++next < first + traffic->depth);
     return exchange(connection, requests, (size_t)(request - requests), replies, (size_t)(reply - replies));
 }
 

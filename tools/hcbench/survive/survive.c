@@ -168,17 +168,6 @@ static int report_json(const struct survey *survey)
                                             "measures", figures_json(survey->figures, survey->figure_count)));
 }
 
-static void check_part(const char *name)
-{
-    const char *names[PART_COUNT];
-    for (size_t i = 0; i < PART_COUNT; i++) {
-        if (strcasecmp(parts[i].name, name) == 0)
-            return;
-        names[i] = parts[i].name;
-    }
-    usage_error_unknown("part", name, names, PART_COUNT);
-}
-
 static bool parse(struct survey *survey, int argc, char **argv)
 {
     struct option_group groups[] = {
@@ -196,7 +185,7 @@ static bool parse(struct survey *survey, int argc, char **argv)
     options_parse(&line, argc, argv);
     daemon_options_check(&survey->options.daemon);
     if (survey->only)
-        check_part(survey->only);
+        option_choose("part", survey->only, parts);
     return line.json;
 }
 

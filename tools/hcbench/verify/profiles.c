@@ -45,13 +45,7 @@ size_t profile_count(void)
 
 size_t profile_by_name(const char *name)
 {
-    const char *names[PROFILE_COUNT];
-    for (size_t i = 0; i < PROFILE_COUNT; i++) {
-        names[i] = profiles[i].name;
-        if (strcmp(name, names[i]) == 0)
-            return i;
-    }
-    usage_error_unknown("profile", name, names, PROFILE_COUNT);
+    return option_choose("profile", name, profiles);
 }
 
 static void add_setting(struct profile *profile, const char *name, const char *value)

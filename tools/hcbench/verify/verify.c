@@ -77,14 +77,6 @@ static bool includes(const struct settings *settings, enum fault fault)
     return !(settings->omitted & 1U << fault);
 }
 
-static unsigned fault_by_name(const char *name)
-{
-    for (unsigned fault = 0; fault < FAULT_COUNT; fault++)
-        if (strcmp(name, fault_names[fault]) == 0)
-            return fault;
-    usage_error_unknown("fault", name, fault_names, FAULT_COUNT);
-}
-
 /* Each profile gets an equal share of the goals. */
 static void choose_profiles(struct settings *settings)
 {
@@ -115,7 +107,7 @@ static void parse(int argc, char **argv, struct settings *settings)
     daemon_options_check(&settings->daemon);
     settings->json = line.json;
     for (size_t i = 0; i < settings->without.count; i++)
-        settings->omitted |= 1U << fault_by_name(settings->without.items[i]);
+        settings->omitted |= 1U << option_choose("fault", settings->without.items[i], fault_names);
     if (settings->client_kills && !includes(settings, CLIENT_KILL))
         usage_error("--client-kills cannot be reached --without client-kill");
     if (settings->daemon_kills && !includes(settings, DAEMON_KILL))
