@@ -133,7 +133,8 @@ struct ledger {
     struct ledger_identity identity;
     _Atomic uint64_t clean_checksum; /* trusted; 0 while a daemon runs */
     uint64_t run;                    /* trusted */
-    uint64_t stamps;                 /* trusted: no empty slot has a later stamp */
+    uint64_t arena_run;        /* trusted: the same, or while that is raised, what the arena had before */
+    uint64_t stamps;           /* trusted: no empty slot has a later stamp */
     _Atomic uint64_t flash_id; /* trusted: the flash memory that has been kept in step with this arena */
     uint64_t huge_page_bytes;
     uint64_t counters[64];

@@ -25,6 +25,19 @@ bool configured_pools_keep_shape(struct cache *cache, const struct plan *plan)
     return true;
 }
 
+/* Flash's records carry the id, so it stays taken until a deletion has purged them. */
+static void leave_out(struct cache *cache, const struct pool_definition *pool, int id)
+{
+    struct pool_definition doomed = *pool;
+    char reason[POOL_REASON_SIZE];
+
+    doomed.stage = POOL_PURGING;
+    doomed.dram_only = true;
+    /* Clients may remember it for longer, so new pools should take the unused ones first. */
+    if (pool_add(cache, &doomed, id, reason) >= 0)
+        atomic_fetch_add(&cache->arena.pools[id].incarnation, 1);
+}
+
 /* A size that hcctl gave may not fit a smaller cache, where the configured one does. */
 static void inherit(struct cache *cache, const struct pool_definition *pool,
                     const struct pool_definition *section, int id)
@@ -36,9 +49,7 @@ static void inherit(struct cache *cache, const struct pool_definition *pool,
     if (section && pool_add(cache, section, id, reason) >= 0)
         return;
     log_warning("pool %s: %s", pool->name, reason);
-    /* Flash and clients still hold the id, so new pools should take the unused ones first. */
-    if ((uint32_t)id < cache->arena.geometry.pool_count)
-        atomic_fetch_add(&cache->arena.pools[id].incarnation, 1);
+    leave_out(cache, pool, id);
 }
 
 /* Pools keep their ids, which clients and flash records hold. The configured ones have the first claim. */
@@ -84,4 +95,10 @@ void configured_pools_apply(struct cache *cache, const struct plan *plan)
     }
     apply_sections(cache, plan, true);
     apply_sections(cache, plan, false);
+}
+
+void configured_pools_rehome(struct cache *cache, struct item_copy *item)
+{
+    if (!pool_by_id(cache, item->pool))
+        item->pool = 0;
 }

@@ -6,7 +6,7 @@
 #ifndef DAEMON_LIFECYCLE_CONFIGURED_POOLS_H
 #define DAEMON_LIFECYCLE_CONFIGURED_POOLS_H
 
-#include "daemon/cache.h"
+#include "daemon/dram/import.h"
 #include "daemon/lifecycle/plan.h"
 
 /* False if a pool is to cut its slabs otherwise, which takes a new arena. */
@@ -16,5 +16,8 @@ bool configured_pools_keep_shape(struct cache *cache, const struct plan *plan);
 void configured_pools_inherit(struct cache *cache, const struct plan *plan,
                               const struct pool_definition *inherited);
 void configured_pools_apply(struct cache *cache, const struct plan *plan);
+
+/* For an item from the last arena's DRAM: if its pool was left out, it goes to the default pool. */
+void configured_pools_rehome(struct cache *cache, struct item_copy *item);
 
 #endif

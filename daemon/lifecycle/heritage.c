@@ -64,7 +64,8 @@ const char *heritage_objection(const struct heritage *heritage, const struct cac
         return "neither the state file nor the file beside the socket names the arena that was found";
     if (found->ledger.header->run < heritage->run || found->arena.header->run < heritage->run)
         return "the arena that was found is from an earlier run";
-    if (found->ledger.header->run != found->arena.header->run)
+    if (found->arena.header->run != found->ledger.header->run &&
+        found->arena.header->run != found->ledger.header->arena_run)
         return "the arena and the daemon segment are from different runs";
     return NULL;
 }

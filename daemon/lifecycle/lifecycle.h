@@ -5,9 +5,9 @@
  * snapshot and, last, the state file. The token says that nothing has been written since, so a start erases
  * it from the state file before it unseals.
  *
- * Each start and stop also raises the run number in the arena, the ledger, the beacon and the state file, in
+ * Each start and stop also raises the run number in the ledger, the arena, the beacon and the state file, in
  * that order. The last two are the witnesses: an arena is resumed only if one of them names it and neither
- * has seen a later run, and its ledger is of the same run.
+ * has seen a later run, and its ledger is of the same run or was cut short in raising it.
  */
 #ifndef DAEMON_LIFECYCLE_LIFECYCLE_H
 #define DAEMON_LIFECYCLE_LIFECYCLE_H
@@ -16,8 +16,10 @@
 #include "daemon/lifecycle/instance.h"
 #include "daemon/lifecycle/plan.h"
 
-/* Whether there is room for the plan, and its flash may be taken. Touches nothing. Logs the cause of a
- * failure. */
+/*
+ * For an upgrade: whether there is room for the plan in place of the running daemon's cache, and its flash
+ * may be taken. Changes nothing. Logs the cause of a failure.
+ */
 int lifecycle_check(const struct options *options, const struct plan *plan,
                     bool (*is_held)(const char *path));
 

@@ -6,6 +6,7 @@
 #include "daemon/dram/pools.h"
 #include "daemon/dram/sweep.h"
 #include "daemon/flash/flash.h"
+#include "daemon/lifecycle/configured_pools.h"
 #include "daemon/system/log.h"
 #include "shm/crash_point.h"
 
@@ -36,6 +37,7 @@ static void copy(struct cache *old, struct entry *entry, void *context)
     if (!entry_is_live(old, entry) || !item_copy_of_entry(old, entry, &item) ||
         !item_outlives_arena(old, &item))
         return;
+    configured_pools_rehome(migration->cache, &item);
     if (import_now(migration->cache, &item) == 0)
         migration->copied++;
     else

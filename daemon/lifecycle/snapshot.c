@@ -10,6 +10,7 @@
 #include "daemon/dram/export.h"
 #include "daemon/dram/order.h"
 #include "daemon/dram/pools.h"
+#include "daemon/lifecycle/configured_pools.h"
 #include "daemon/system/log.h"
 #include "daemon/system/path.h"
 #include "shm/crash_point.h"
@@ -165,6 +166,7 @@ static void load_item(struct cache *cache, const struct dump_header *header, con
         .pool = record->pool,
     };
 
+    configured_pools_rehome(cache, &item);
     if (!has_expired(item.description.expiry, cache->now) && !item_predates_clock_step(cache, &item))
         import_now(cache, &item);
     crash_point("item-restored");

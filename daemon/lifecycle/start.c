@@ -1,10 +1,7 @@
 #include "daemon/lifecycle/lifecycle.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include "daemon/dram/pools.h"
 #include "daemon/dram/recover.h"
@@ -29,27 +26,15 @@ struct start {
     bool all_clients_known;
 };
 
-/* The instance's present objects count as free, as they are either kept or replaced. */
-static uint64_t held_memory(const char *instance, const struct plan *plan)
+/*
+ * The pages of the instance's present objects count as free, as they are either kept or replaced. An arena
+ * that is kept can also do without the slabs that it has given back.
+ */
+static int check_space(const struct cache *found, bool keeps_arena, const struct plan *plan)
 {
-    uint64_t held = shared_memory_usage(instance);
-    int descriptor = shared_memory_open(instance, "arena", O_RDONLY);
-    struct stat arena;
-
-    if (descriptor < 0)
-        return held;
-    /* Replacing the arena cannot free the slabs that were given back. */
-    if (fstat(descriptor, &arena) == 0 && (uint64_t)arena.st_size != plan->geometry.size &&
-        arena.st_blocks * S_BLKSIZE < arena.st_size && held >= (uint64_t)arena.st_size)
-        held -= (uint64_t)(arena.st_size - arena.st_blocks * S_BLKSIZE);
-    close(descriptor);
-    return held;
-}
-
-static int check_space(const char *instance, const struct plan *plan)
-{
-    uint64_t needed = plan->dram_memory + plan->flash.memory;
-    uint64_t held = held_memory(instance, plan);
+    uint64_t given_back = keeps_arena ? shared_memory_holes(found->arena_descriptor) : 0;
+    uint64_t needed = plan->dram_memory + plan->flash.memory - given_back;
+    uint64_t held = shared_memory_usage(found->instance);
     uint64_t space = shared_memory_free_space() + held;
     uint64_t memory = host_available_memory() + held;
     char needed_text[PROTO_SIZE_TEXT];
@@ -70,13 +55,30 @@ static int check_space(const char *instance, const struct plan *plan)
     return 0;
 }
 
-int lifecycle_check(const struct options *options, const struct plan *plan, bool (*is_held)(const char *path))
+static int check_files(const struct options *options, const struct plan *plan,
+                       bool (*is_held)(const char *path))
 {
     int error = flash_plan_probe(&plan->flash, is_held);
 
-    if (error == 0 && options->snapshot)
-        error = snapshot_check(options->snapshot);
-    return error < 0 ? error : check_space(options->name, plan);
+    return error == 0 && options->snapshot ? snapshot_check(options->snapshot) : error;
+}
+
+static bool fits_plan(struct cache *cache, const struct plan *plan)
+{
+    return memcmp(&cache->arena.geometry, &plan->geometry, sizeof(plan->geometry)) == 0 &&
+           cache->ledger.header->identity.max_clients == plan->max_clients &&
+           configured_pools_keep_shape(cache, plan);
+}
+
+int lifecycle_check(const struct options *options, const struct plan *plan, bool (*is_held)(const char *path))
+{
+    struct cache found = cache_closed(options->name);
+    int error = check_files(options, plan, is_held);
+
+    if (error == 0)
+        error = check_space(&found, !arena_find(&found) && fits_plan(&found, plan), plan);
+    cache_close(&found);
+    return error;
 }
 
 static int open_flash(struct cache *cache, const struct start *start, uint64_t trusted_id)
@@ -84,8 +86,9 @@ static int open_flash(struct cache *cache, const struct start *start, uint64_t t
     uint64_t token = start->heritage.token;
 
     for (unsigned id = start->plan->geometry.pool_count; id < MAX_POOLS; id++) {
-        if (start->heritage.pools[id].stage == POOL_PURGING)
-            trusted_id = token = 0; /* a cache of this size could not finish that pool's deletion */
+        /* A cache of this size cannot purge that id, which a larger one could later give to a new pool. */
+        if (start->heritage.pools[id].name[0] != '\0' && start->heritage.pools[id].stage != POOL_DRAINING)
+            trusted_id = token = 0;
     }
     return flash_open(
         cache, &(struct flash_start){start->instance->options, &start->plan->flash, trusted_id, token});
@@ -113,13 +116,6 @@ static const char *revive(struct cache *cache, struct start *start)
         return recover_dram(cache) == -ENOMEM ? "there is no memory to recover the arena" : cache->damage;
     supplier_resume(cache);
     return pools_are_published(cache) ? NULL : "the arena's header is damaged";
-}
-
-static bool fits_plan(struct cache *cache, const struct plan *plan)
-{
-    return memcmp(&cache->arena.geometry, &plan->geometry, sizeof(plan->geometry)) == 0 &&
-           cache->ledger.header->identity.max_clients == plan->max_clients &&
-           configured_pools_keep_shape(cache, plan);
 }
 
 static int make_arena(struct cache *cache, const struct start *start)
@@ -191,7 +187,7 @@ static bool has_room_for_two_arenas(const struct plan *plan)
     return plan->dram_memory <= shared_memory_free_space() && plan->dram_memory <= host_available_memory();
 }
 
-/* `old` is sound and current, but cannot be kept as it is. */
+/* `old` is sound and current. */
 static int replace(struct cache *cache, struct cache *old, const struct start *start)
 {
     int error = open_flash(old, start, atomic_load(&old->ledger.header->flash_id));
@@ -225,24 +221,17 @@ static int replace(struct cache *cache, struct cache *old, const struct start *s
     return 0;
 }
 
-static int start_from(struct cache *cache, struct start *start)
+/* The arena that was found is current, but cannot be kept as it is. */
+static int start_from_old(struct cache *cache, struct start *start)
 {
     struct cache old;
-    const char *problem = arena_find(cache);
 
-    if (!problem)
-        problem = heritage_objection(&start->heritage, cache);
-    if (problem)
-        return start_cold(cache, start, problem);
-    /* Only now: a ledger that is not provably current may lack a client, whose pins would go unseen. */
-    start->all_clients_known = registry_open(&cache->registry, cache->instance, &cache->ledger) == 0;
-    heritage_adopt(&start->heritage, cache);
-    if (start->all_clients_known && fits_plan(cache, start->plan))
-        return resume(cache, start);
     log_info("replacing the arena: %s",
              start->all_clients_known ? "its sizes have changed" : "a client's segment cannot be opened");
     arena_end(cache, start->instance);
-    problem = revive(cache, start);
+
+    const char *problem = revive(cache, start);
+
     if (problem)
         return start_cold(cache, start, problem);
     cache_transfer(&old, cache);
@@ -253,10 +242,32 @@ static int start_from(struct cache *cache, struct start *start)
     return error;
 }
 
+static int start_from(struct cache *cache, struct start *start)
+{
+    const char *problem = arena_find(cache);
+
+    if (!problem)
+        problem = heritage_objection(&start->heritage, cache);
+    if (!problem) {
+        /* Only now: a ledger that is not provably current may lack a client, whose pins would go unseen. */
+        start->all_clients_known = registry_open(&cache->registry, cache->instance, &cache->ledger) == 0;
+        heritage_adopt(&start->heritage, cache);
+    }
+
+    bool keeps_arena = start->all_clients_known && fits_plan(cache, start->plan);
+    int error = check_space(cache, keeps_arena, start->plan);
+
+    if (error < 0)
+        return error;
+    if (problem)
+        return start_cold(cache, start, problem);
+    return keeps_arena ? resume(cache, start) : start_from_old(cache, start);
+}
+
 int lifecycle_start(struct cache *cache, const struct instance *instance, const struct plan *plan)
 {
     struct start start = {.instance = instance, .plan = plan};
-    int error = lifecycle_check(instance->options, plan, NULL);
+    int error = check_files(instance->options, plan, NULL);
 
     *cache = cache_closed(instance->options->name);
     if (error < 0)

@@ -18,6 +18,22 @@
 #include "daemon/system/log.h"
 #include "shm/crash_point.h"
 
+/* After each store the ledger accounts for the arena's number. After the last, it does for no earlier one. */
+static void raise_run(struct cache *cache, uint64_t run)
+{
+    struct ledger *ledger = cache->ledger.header;
+
+    ledger->arena_run = cache->arena.header->run;
+    atomic_signal_fence(memory_order_seq_cst);
+    ledger->run = run;
+    atomic_signal_fence(memory_order_seq_cst);
+    crash_point("ledger-run-raised");
+    cache->arena.header->run = run;
+    atomic_signal_fence(memory_order_seq_cst);
+    crash_point("arena-run-raised");
+    ledger->arena_run = run;
+}
+
 int lifecycle_record(struct cache *cache, const struct instance *instance, uint64_t token)
 {
     struct ledger *ledger = cache->ledger.header;
@@ -40,8 +56,7 @@ int lifecycle_record(struct cache *cache, const struct instance *instance, uint6
         if (cache->ledger.pools[id].class_count > 0)
             state.pools[id] = cache->ledger.pools[id].definition;
     }
-    cache->arena.header->run = ledger->run = run;
-    crash_point("run-raised");
+    raise_run(cache, run);
     atomic_store(&instance->beacon->run, run);
     crash_point("beacon-run-raised");
 

@@ -114,7 +114,7 @@ static void add_usage(void *context, int folder, const char *file, const char *p
 
     (void)part;
     if (fstatat(folder, file, &status, AT_SYMLINK_NOFOLLOW) == 0)
-        *(uint64_t *)context += (uint64_t)status.st_size;
+        *(uint64_t *)context += (uint64_t)status.st_blocks * S_BLKSIZE;
 }
 
 uint64_t shared_memory_usage(const char *instance)
@@ -123,6 +123,15 @@ uint64_t shared_memory_usage(const char *instance)
 
     visit_objects(instance, add_usage, &usage);
     return usage;
+}
+
+uint64_t shared_memory_holes(int descriptor)
+{
+    struct stat status;
+
+    if (fstat(descriptor, &status) < 0 || status.st_blocks * S_BLKSIZE >= status.st_size)
+        return 0;
+    return (uint64_t)(status.st_size - status.st_blocks * S_BLKSIZE);
 }
 
 uint64_t shared_memory_free_space(void)

@@ -21,9 +21,9 @@ void shared_memory_unlink(const char *instance, const char *part);
 void shared_memory_unlink_some(const char *instance, bool (*should_unlink)(void *context, const char *part),
                                void *context);
 
-/* The sizes of the instance's objects, pages given back included: a daemon that resumes them needs none of
- * those. */
+/* In bytes: the pages that the instance's objects have, and those that one object has given back. */
 uint64_t shared_memory_usage(const char *instance);
+uint64_t shared_memory_holes(int descriptor);
 uint64_t shared_memory_free_space(void);
 
 /* These take pages from the kernel, and give them back. */

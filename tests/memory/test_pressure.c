@@ -46,7 +46,7 @@ static uint64_t arena_bytes(const struct testbed *bed)
     return (uint64_t)status.st_blocks * 512;
 }
 
-static hc_client *start_full(struct testbed *bed, const char *protection)
+static hc_client *start_configured(struct testbed *bed)
 {
     static char root[128];
 
@@ -55,13 +55,18 @@ static hc_client *start_full(struct testbed *bed, const char *protection)
     bed->environment[0] = root;
     put_file(bed, "proc/meminfo", PLENTY);
     put_file(bed, "proc/self/cgroup", "0::/outer/inner\n");
-    testbed_configure(bed, "--memory", "32M", "--max-shrink", "50%", "--oom-protection", protection);
     testbed_start(bed);
 
     hc_client *client = testbed_client(bed, 0);
 
     assert_int_equal(values_set(client, 0, ITEMS, 1, SIZE), 0);
     return client;
+}
+
+static hc_client *start_full(struct testbed *bed, const char *protection)
+{
+    testbed_configure(bed, "--memory", "32M", "--max-shrink", "50%", "--oom-protection", protection);
+    return start_configured(bed);
 }
 
 static void await_smallest(const struct testbed *bed)
@@ -152,6 +157,54 @@ static void restarts_and_kills_under_pressure_are_warm_and_take_nothing(void **s
     finish(bed, client);
 }
 
+/* Each new arena here would be of the same size as the old one. */
+static void a_new_arena_needs_room_for_the_slabs_that_were_given_back(void **state)
+{
+    struct testbed *bed = *state;
+    char file[PATH_MAX];
+    char *output;
+
+    (void)snprintf(file, sizeof(file), "%s/hcd.conf", bed->folder);
+    put_file(bed, "hcd.conf", "[pool a]\nsize = 1M\n");
+    testbed_configure(bed, "--memory", "32M", "--max-shrink", "50%", "--config", file);
+
+    hc_client *client = start_configured(bed);
+
+    put_file(bed, "proc/meminfo", "MemAvailable: 4000 kB\n");
+    testbed_await_stat(bed, GIVEN_BACK, 100, UINT64_MAX);
+    assert_int_equal(testbed_hcctl(bed, NULL, "upgrade"), 0);
+    put_file(bed, "hcd.conf", "[pool a]\nsize = 1M\nclass-growth = 2\n");
+    assert_int_not_equal(testbed_hcctl(bed, &output, "upgrade"), 0);
+    assert_non_null(strstr(output, "cannot reserve"));
+    free(output);
+    testbed_stop(bed);
+    assert_false(testbed_try_start(bed, NULL));
+    put_file(bed, "hcd.conf", "[pool a]\nsize = 1M\n");
+    testbed_start(bed);
+    assert_true(values_count(client, 0, ITEMS, 1, SIZE) > 1000);
+    testbed_stop(bed);
+    testbed_unlink_memory(bed, "client.0");
+    assert_false(testbed_try_start(bed, NULL));
+    hc_close(client);
+}
+
+/* Their shares round down to nothing, so their slabs are among those that the shortage asks for. */
+static void the_smallest_pools_keep_a_slab_each(void **state)
+{
+    static const char *const names[] = {"a", "b", "c", "d", "e", "f", "g"};
+    struct testbed *bed = *state;
+    hc_client *client = start_full(bed, "yes");
+    uint64_t half = testbed_stat(bed, "memory.slabs") / 2;
+
+    for (size_t i = 0; i < 7; i++)
+        assert_int_equal(testbed_hcctl(bed, NULL, "pool", "add", names[i], "1K"), 0);
+    put_file(bed, "proc/meminfo", SCARCE);
+    testbed_await_stat(bed, GIVEN_BACK, half - 4, half);
+    for (size_t i = 0; i < 7; i++)
+        assert_int_equal(hc_set(client, hc_pool_id(client, names[i]), names[i], 1, "v", 1, 0), 0);
+    finish(bed, client);
+}
+
 static void nothing_is_given_back_with_protection_off(void **state)
 {
     hc_client *client = start_full(*state, "no");
@@ -169,6 +222,8 @@ int main(void)
         TESTBED_TEST(limit_of_an_outer_cgroup_counts),
         TESTBED_TEST(stalls_count_although_memory_is_available),
         TESTBED_TEST(restarts_and_kills_under_pressure_are_warm_and_take_nothing),
+        TESTBED_TEST(a_new_arena_needs_room_for_the_slabs_that_were_given_back),
+        TESTBED_TEST(the_smallest_pools_keep_a_slab_each),
         TESTBED_TEST(nothing_is_given_back_with_protection_off),
     };
 

@@ -109,6 +109,77 @@ static void a_kill_at_the_last_step_still_deletes(void **state)
     delete_with_kill(*state, "HCD_TEST_CRASH=pool-forgotten:1:kill");
 }
 
+static void restart_with_memory(struct testbed *bed, const char *memory)
+{
+    if (bed->pid)
+        testbed_stop(bed);
+    testbed_configure(bed, "--memory", memory, "--flash", bed->flash, "--flash-size", "64M");
+    testbed_start(bed);
+}
+
+static void a_pool_that_is_left_out_bequeaths_nothing_with_its_id(void **state)
+{
+    struct testbed *bed = *state;
+
+    restart_with_memory(bed, "16M");
+    shell(bed, 0, "hcctl pool add doomed 1M");
+
+    hc_client *client = testbed_client(bed, 0);
+
+    put_items(client, 1, 'd', ITEM_COUNT, ITEM_SIZE);
+    shell(bed, 0, "hcctl pool resize doomed 12M && hcctl set recent v --pool doomed");
+    restart_with_memory(bed, "8M");
+    await_script(bed, POOL_IS_GONE);
+    shell(bed, 0, "hcctl get recent && for name in a b heir; do hcctl pool add $name 1M || exit; done");
+    assert_int_equal(hc_pool_id(client, "heir"), 1);
+    assert_in_range(count_items(client, 'd', ITEM_COUNT), 1, ITEM_COUNT);
+    assert_int_equal(testbed_number(bed, "pools", "1.items"), 0);
+    hc_close(client);
+    testbed_assert_sound(bed);
+}
+
+/* 16 MiB allow the ids up to 3. */
+static hc_client *start_with_id_four_filled(struct testbed *bed)
+{
+    restart_with_memory(bed, "32M");
+    shell(bed, 0, "for name in a b c doomed; do hcctl pool add $name 1M || exit; done");
+
+    hc_client *client = testbed_client(bed, 0);
+
+    put_items(client, 4, 'd', ITEM_COUNT, ITEM_SIZE);
+    assert_in_range(count_items(client, 'd', ITEM_COUNT), ITEM_COUNT / 2, ITEM_COUNT);
+    return client;
+}
+
+static void an_id_that_a_smaller_cache_lacked_comes_back_without_items(void **state)
+{
+    hc_client *client = start_with_id_four_filled(*state);
+
+    restart_with_memory(*state, "16M");
+    restart_with_memory(*state, "32M");
+    shell(*state, 0, "hcctl pool add heir 1M");
+    assert_int_equal(hc_pool_id(client, "heir"), 4);
+    assert_in_range(count_items(client, 'd', ITEM_COUNT), 1, ITEM_COUNT);
+    assert_int_equal(testbed_number(*state, "pools", "4.items"), 0);
+    hc_close(client);
+}
+
+static void a_deletion_is_finished_by_a_cache_too_small_for_its_id(void **state)
+{
+    struct testbed *bed = *state;
+
+    bed->program = getenv("HCD_TESTING");
+    bed->environment[0] = "HCD_TEST_CRASH=pool-doomed:1:kill";
+
+    hc_client *client = start_with_id_four_filled(bed);
+
+    shell(bed, 0, "hcctl pool delete doomed || true");
+    assert_true(WIFSIGNALED(testbed_signal_and_wait(bed, 0)));
+    restart_with_memory(bed, "16M");
+    assert_int_equal(count_items(client, 'd', ITEM_COUNT), 0);
+    hc_close(client);
+}
+
 /* Ends with 0 once the pool is gone, having told the pipe when it is well under way. */
 static int write_until_refused(hc_client *client, int pool, int pipe)
 {
@@ -157,6 +228,9 @@ int main(void)
         TESTBED_TEST(a_kill_at_the_commit_still_deletes),
         TESTBED_TEST(a_kill_after_the_purge_still_deletes),
         TESTBED_TEST(a_kill_at_the_last_step_still_deletes),
+        TESTBED_TEST(a_pool_that_is_left_out_bequeaths_nothing_with_its_id),
+        TESTBED_TEST(an_id_that_a_smaller_cache_lacked_comes_back_without_items),
+        TESTBED_TEST(a_deletion_is_finished_by_a_cache_too_small_for_its_id),
         TESTBED_TEST(a_pool_is_deleted_under_a_busy_writer),
     };
 

@@ -43,16 +43,16 @@ static const struct point points[] = {
     {SERVING, 1, "client-recorded"}, {SERVING, 1, "client-erased"}, {SERVING, 1, "groups-counted"},
 
     {STOPPING, 1, "sealed"}, {STOPPING, 1, "commits-settled"}, {STOPPING, 1, "flash-sealed"},
-    {STOPPING, 1, "snapshot-written"}, {STOPPING, 2, "run-raised"}, {STOPPING, 2, "beacon-run-raised"},
-    {STOPPING, 2, "state-written"}, {STOPPING, 1, "marked-clean"},
+    {STOPPING, 1, "snapshot-written"}, {STOPPING, 2, "ledger-run-raised"}, {STOPPING, 2, "arena-run-raised"},
+    {STOPPING, 2, "beacon-run-raised"}, {STOPPING, 2, "state-written"}, {STOPPING, 1, "marked-clean"},
     {DROPPING, 1, "beacon-cleared"}, {DROPPING, 1, "arena-ended"},
 
     {UPGRADING, 1, "flash-sealed"}, {UPGRADING, 1, "marked-clean"}, {UPGRADING, 1, "handing-over"},
     {UPGRADING, 1, "taking-over"},
 
-    {RESUMING, 1, "marked-dirty"}, {RESUMING, 1, "flash-tied"}, {RESUMING, 1, "run-raised"},
-    {RESUMING, 1, "beacon-run-raised"}, {RESUMING, 1, "state-written"}, {RESUMING, 1, "beacon-set"},
-    {RESUMING, 1, "unsealed"},
+    {RESUMING, 1, "marked-dirty"}, {RESUMING, 1, "flash-tied"}, {RESUMING, 1, "ledger-run-raised"},
+    {RESUMING, 1, "arena-run-raised"}, {RESUMING, 1, "beacon-run-raised"}, {RESUMING, 1, "state-written"},
+    {RESUMING, 1, "beacon-set"}, {RESUMING, 1, "unsealed"},
 
     {RECOVERING, 1, "ledger-reset"}, {RECOVERING, 1, "index-read"}, {RECOVERING, 1, "flash-tied"},
     {RECOVERING, 1, "beacon-run-raised"},

@@ -136,6 +136,13 @@ static void an_old_state_file_cannot_vouch_for_an_old_daemon_segment(void **stat
     scene_assert_logged(*state, "are from different runs");
 }
 
+static void an_old_state_file_cannot_vouch_for_an_old_arena(void **state)
+{
+    harm_and_start(*state,
+                   &(struct trial){.harms = {[ARENA] = OUTDATED, [BEACON] = MISSING, [STATE] = OUTDATED}});
+    scene_assert_logged(*state, "are from different runs");
+}
+
 /* The old copy lists the first client only, so it cannot say which slabs are unpinned. */
 static void an_old_daemon_segment_costs_no_client_its_handle(void **state)
 {
@@ -214,6 +221,7 @@ int main(int count, char **arguments)
     const struct CMUnitTest tests[] = {
         SCENE_TEST(an_old_state_file_finds_no_snapshot_to_vouch_for),
         SCENE_TEST(an_old_state_file_cannot_vouch_for_an_old_daemon_segment),
+        SCENE_TEST(an_old_state_file_cannot_vouch_for_an_old_arena),
         SCENE_TEST(an_old_daemon_segment_costs_no_client_its_handle),
         SCENE_TEST(a_foreign_file_at_the_snapshots_path_is_kept),
     };
