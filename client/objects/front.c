@@ -10,22 +10,21 @@
  */
 struct decoding {
     uint64_t hash, version;
-    uintptr_t thread;
     struct decoding *next;
 };
 
-/* A thread never waits for itself, as it would if a destructor that it set off looked the key up. */
 static bool is_under_way(const struct shard *shard, const struct decoding *wanted)
 {
     const struct decoding *other = shard->decodings;
 
-    while (other && (other->hash != wanted->hash || other->version != wanted->version ||
-                     other->thread == wanted->thread))
+    while (other && (other->hash != wanted->hash || other->version != wanted->version))
         other = other->next;
     return other != NULL;
 }
 
-/* A callback may look up a key whose decoder waits for this thread, so a thread that is decoding never waits.
+/*
+ * A callback may look up a key that this thread is decoding, or whose decoder waits for this thread. So a
+ * thread that is decoding never waits.
  */
 static _Thread_local unsigned decodings_here;
 
@@ -111,7 +110,7 @@ static int decode_and_keep(struct store *store, const struct key *key, hc_handle
 static int decode_once(struct store *store, const struct key *key, hc_handle *value, hc_object **out)
 {
     struct shard *shard = &store->shards[shard_number(store, key->hash)];
-    struct decoding decoding = {key->hash, hc_handle_version(value), thread_identity(), NULL};
+    struct decoding decoding = {key->hash, hc_handle_version(value), NULL};
 
     begin_decoding(shard, &decoding);
     *out = find_version(store, key, decoding.version);

@@ -294,6 +294,33 @@ static void stopped_client_stalls_nobody_with_flash(void **state)
     run_trial(*state, true, true);
 }
 
+/* -ESTALE would say that nothing was written, and yet the new arena has a copy. */
+static void insert_that_is_copied_to_a_new_arena_is_not_reported_as_undone(void **state)
+{
+    struct testbed *bed = *state;
+
+    testbed_start(bed);
+
+    hc_client *client = testbed_client(bed, 0);
+    pid_t child = child_fork();
+
+    if (child == 0) {
+        hc_handle *handle;
+
+        require(hc_allocate(client, HC_DEFAULT_POOL, "key", 3, 0, 0, &handle) == 0);
+        setenv("HCD_TEST_CRASH", "committed:1:stop", 1);
+        _exit(hc_insert(client, handle) != -ETIMEDOUT);
+    }
+    child_assert_stops(child);
+    testbed_stop(bed);
+    testbed_configure(bed, "--memory", "8M");
+    testbed_start(bed);
+    kill(child, SIGCONT);
+    child_assert_succeeds(child);
+    assert_int_equal(hc_get(client, "key", 3, NULL, 0), 0);
+    hc_close(client);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -301,6 +328,7 @@ int main(void)
         TESTBED_TEST(killed_client_loses_no_more_with_flash),
         TESTBED_TEST(stopped_client_stalls_nobody_and_keeps_its_bytes),
         TESTBED_TEST(stopped_client_stalls_nobody_with_flash),
+        TESTBED_TEST(insert_that_is_copied_to_a_new_arena_is_not_reported_as_undone),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

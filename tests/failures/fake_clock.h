@@ -13,9 +13,14 @@
 struct clock_shifts {
     _Atomic int64_t wall_seconds;
     _Atomic int64_t boot_seconds;
+    _Atomic int64_t monotonic_nanoseconds;
+    _Atomic int64_t monotonic_stride; /* what each reading of CLOCK_MONOTONIC adds to that shift */
 };
 
 /* Follows the file that the variable names, creating it if need be. NULL on failure. */
 struct clock_shifts *fake_clock_attach(void);
+
+/* Moves CLOCK_BOOTTIME on just before this process's `reading`-th next look at it; 0 for never. */
+void fake_clock_jump_at(unsigned reading, int64_t seconds);
 
 #endif

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <unistd.h>
 
 #include "tests/failures/fake_clock.h"
 #include "tests/support/testbed.h"
@@ -140,6 +141,45 @@ static void ttls_run_on_flash_while_the_daemon_is_stopped(void **state)
     hc_close(client);
 }
 
+/* The item expires at each of the update's looks at the clock in turn, until there is none left. */
+static void an_update_at_the_moment_of_expiry_keeps_a_ttl(void **state)
+{
+    hc_client *client = start_with_fake_clock(*state);
+    unsigned reading = 0;
+    int64_t before;
+
+    do {
+        assert_int_equal(hc_set(client, HC_DEFAULT_POOL, "count", 5, "1", 1, HOUR), 0);
+        before = shifts->boot_seconds;
+        fake_clock_jump_at(++reading, HOUR);
+        assert_int_equal(hc_increment(client, HC_DEFAULT_POOL, "count", 5, 1, HOUR, NULL), 0);
+        fake_clock_jump_at(0, 0);
+        pass_time(HOUR);
+        assert_false(has(client, "count"));
+    } while (shifts->boot_seconds > before + HOUR);
+    assert_true(reading > 1);
+    hc_close(client);
+}
+
+/* As on a busy host, no two steps of the daemon fall in the same millisecond. */
+static void a_held_pool_is_freed_however_slowly_the_daemon_runs(void **state)
+{
+    struct testbed *bed = *state;
+    hc_client *client = start_with_fake_clock(bed);
+    uint64_t whole = testbed_number(bed, "pools", "0.size");
+    hc_handle *handle;
+
+    assert_int_equal(testbed_hcctl(bed, NULL, "pool", "add", "doomed", "1M"), 0);
+    assert_int_equal(hc_allocate(client, hc_pool_id(client, "doomed"), "held", 4, 1, 0, &handle), 0);
+    assert_int_equal(testbed_hcctl(bed, NULL, "pool", "delete", "doomed"), 0);
+    assert_true(testbed_number(bed, "pools", "0.size") < whole);
+    shifts->monotonic_stride = 1000000;
+    hc_handle_release(handle);
+    for (unsigned tries = 0; testbed_number(bed, "pools", "0.size") < whole; usleep(10000))
+        assert_true(++tries < 3000);
+    hc_close(client);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -148,6 +188,8 @@ int main(void)
         TESTBED_TEST(expired_item_stays_expired_when_the_wall_clock_goes_back),
         TESTBED_TEST(ttls_run_while_the_daemon_is_dead),
         TESTBED_TEST(ttls_run_on_flash_while_the_daemon_is_stopped),
+        TESTBED_TEST(an_update_at_the_moment_of_expiry_keeps_a_ttl),
+        TESTBED_TEST(a_held_pool_is_freed_however_slowly_the_daemon_runs),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

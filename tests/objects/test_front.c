@@ -1,4 +1,6 @@
 /* The object cache in front of the shared one. */
+#include <pthread.h>
+
 #include "tests/objects/things.h"
 
 struct process {
@@ -124,6 +126,74 @@ static void decoders_error_is_passed_on(void **state)
     finish(&process);
 }
 
+/* Two threads, with the keys "0" and "1". An object is its value: a letter for its age, then its key. */
+struct crossing {
+    hc_objects *cache;
+    pthread_barrier_t both_decoding;
+};
+
+static void look_up(hc_objects *cache, char key)
+{
+    hc_object *handle;
+
+    require(hc_objects_find(cache, &key, 1, &handle) == 0);
+    hc_object_release(handle);
+}
+
+/* A new object is too large to be kept, so each lookup decodes it. */
+static int decode_letters(void *crossing, const void *data, size_t size, void **object, size_t *object_size)
+{
+    (void)crossing;
+    *object = strndup(data, size);
+    *object_size = *(const char *)data == 'n' ? 1000 : 1;
+    return *object ? 0 : -ENOMEM;
+}
+
+static void destroy_and_look_across(void *context, void *object)
+{
+    struct crossing *crossing = context;
+    const char *letters = object;
+
+    if (letters[0] == 'o') {
+        pthread_barrier_wait(&crossing->both_decoding);
+        look_up(crossing->cache, letters[1] == '0' ? '1' : '0');
+    }
+    free(object);
+}
+
+static void *look_up_key_one(void *cache)
+{
+    look_up(cache, '1');
+    return NULL;
+}
+
+static void destructors_may_look_up_what_each_others_threads_are_decoding(void **state)
+{
+    struct crossing crossing;
+    pthread_t other;
+
+    testbed_start(*state);
+
+    hc_client *client = testbed_client(*state, 0);
+    hc_objects_options options = {
+        sizeof(options),      .max_entries = 100, .max_bytes = 100,        .destroy = destroy_and_look_across,
+        .context = &crossing, .client = client,   .decode = decode_letters};
+
+    assert_int_equal(hc_objects_open(&options, &crossing.cache), 0);
+    pthread_barrier_init(&crossing.both_decoding, NULL, 2);
+    for (const char *key = "01"; *key; key++) {
+        assert_int_equal(hc_set(client, HC_DEFAULT_POOL, key, 1, (char[]){'o', *key}, 2, 0), 0);
+        look_up(crossing.cache, *key);
+        assert_int_equal(hc_set(client, HC_DEFAULT_POOL, key, 1, (char[]){'n', *key}, 2, 0), 0);
+    }
+    assert_int_equal(pthread_create(&other, NULL, look_up_key_one, crossing.cache), 0);
+    look_up(crossing.cache, '0');
+    pthread_join(other, NULL);
+    pthread_barrier_destroy(&crossing.both_decoding);
+    assert_int_equal(hc_objects_close(crossing.cache), 0);
+    hc_close(client);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -132,6 +202,7 @@ int main(void)
         TESTBED_TEST(writes_carry_their_ttl_and_condition_to_the_shared_cache),
         TESTBED_TEST(object_past_the_byte_limit_is_served_and_not_kept),
         TESTBED_TEST(decoders_error_is_passed_on),
+        TESTBED_TEST(destructors_may_look_up_what_each_others_threads_are_decoding),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
