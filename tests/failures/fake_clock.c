@@ -41,11 +41,13 @@ void fake_clock_jump_at(unsigned reading, int64_t seconds)
 
 static void shift(clockid_t clock, struct timespec *now)
 {
+    if (readings_to_jump > 0 && --readings_to_jump == 0) {
+        shifts->boot_seconds += jump_seconds;
+        shifts->wall_seconds += jump_seconds;
+    }
     if (clock == CLOCK_REALTIME || clock == CLOCK_REALTIME_COARSE) {
         now->tv_sec += shifts->wall_seconds;
     } else if (clock == CLOCK_BOOTTIME) {
-        if (readings_to_jump > 0 && --readings_to_jump == 0)
-            shifts->boot_seconds += jump_seconds;
         now->tv_sec += shifts->boot_seconds;
     } else if (clock == CLOCK_MONOTONIC) {
         int64_t nanoseconds =

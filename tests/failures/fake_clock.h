@@ -20,7 +20,8 @@ struct clock_shifts {
 /* Follows the file that the variable names, creating it if need be. NULL on failure. */
 struct clock_shifts *fake_clock_attach(void);
 
-/* Moves CLOCK_BOOTTIME on just before this process's `reading`-th next look at it; 0 for never. */
+/* Moves both the wall and the boot clock on at this process's `reading`-th next look at any clock; 0 for
+ * never. */
 void fake_clock_jump_at(unsigned reading, int64_t seconds);
 
 #endif

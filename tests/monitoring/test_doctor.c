@@ -93,7 +93,7 @@ static void a_daemon_that_does_not_answer_is_a_problem(void **state)
 
 static void a_hoarder_of_handles_is_named(void **state)
 {
-    static hc_handle *handles[HC_MAX_HANDLES / 2];
+    static hc_handle *handles[HC_MAX_HANDLES];
     struct testbed *bed = *state;
     char pid[32];
 
@@ -108,9 +108,47 @@ static void a_hoarder_of_handles_is_named(void **state)
     }
     (void)snprintf(pid, sizeof(pid), "pid %d holds", getpid());
     assert_true(finds(bed, "handles", "warning", pid));
-    for (uint32_t i = 0; i < HC_MAX_HANDLES / 2; i++)
+    for (uint32_t i = HC_MAX_HANDLES / 2; i < HC_MAX_HANDLES; i++)
+        assert_int_equal(hc_allocate(client, HC_DEFAULT_POOL, &i, sizeof(i), 1, 0, &handles[i]), 0);
+    assert_true(finds(bed, "handles", "problem", pid));
+    for (uint32_t i = 0; i < HC_MAX_HANDLES; i++)
         hc_handle_release(handles[i]);
     hc_close(client);
+}
+
+static void a_daemon_with_no_room_for_a_client_is_a_problem(void **state)
+{
+    struct testbed *bed = *state;
+
+    testbed_configure(bed, "--memory", "16M", "--max-clients", "1");
+    testbed_start(bed);
+    assert_true(finds(bed, "open-files", "ok", "allows all 1 clients"));
+
+    hc_client *client = testbed_client(bed, 0);
+
+    assert_true(finds(bed, "open-files", "problem", "its limit of 1 clients"));
+    hc_close(client);
+}
+
+static void a_socket_that_cannot_be_reached_is_a_problem(void **state)
+{
+    assert_non_null(strstr(shell(*state, 1, "ln -s loop loop; hcctl --socket loop doctor")->output,
+                           "cannot talk to loop"));
+}
+
+static void scarce_memory_and_small_pages_are_reported(void **state)
+{
+    struct testbed *bed = *state;
+    char root[128];
+
+    (void)snprintf(root, sizeof(root), "HCD_TEST_MEMORY_ROOT=%s", bed->folder);
+    shell(bed, 0, "mkdir proc && echo 'MemAvailable: 20480 kB' > proc/meminfo");
+    bed->program = getenv("HCD_TESTING");
+    bed->environment[0] = root;
+    testbed_configure(bed, "--memory", "16M", "--no-huge-pages", "--no-oom-protection");
+    testbed_start(bed);
+    assert_true(finds(bed, "cgroup", "warning", "can get only 20 MiB more"));
+    assert_true(finds(bed, "huge-pages", "warning", "0 B of the cache's"));
 }
 
 static void tighten_limits(const struct testbed *bed)
@@ -169,6 +207,9 @@ int main(void)
         TESTBED_TEST(an_unlinked_arena_is_a_problem),
         TESTBED_TEST(a_daemon_that_does_not_answer_is_a_problem),
         TESTBED_TEST(a_hoarder_of_handles_is_named),
+        TESTBED_TEST(a_daemon_with_no_room_for_a_client_is_a_problem),
+        TESTBED_TEST(a_socket_that_cannot_be_reached_is_a_problem),
+        TESTBED_TEST(scarce_memory_and_small_pages_are_reported),
         TESTBED_TEST(the_daemons_own_limits_and_fallbacks_are_reported),
         TESTBED_TEST(a_tier_out_of_service_is_a_problem_that_the_metrics_show_too),
     };
