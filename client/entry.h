@@ -22,20 +22,21 @@ HOT_PATH struct key key_of(const void *data, size_t size)
 }
 
 /* Its lines arrive together, while the pin's fence completes. */
-HOT_PATH void prefetch_item(const struct arena *arena, uint64_t word)
+HOT_PATH void prefetch_item_at(const void *item)
 {
-    const char *bytes = arena->base + slot_item(word) * 8;
+    const char *bytes = item;
 
     __builtin_prefetch(bytes);
     __builtin_prefetch(bytes + CACHE_LINE);
     __builtin_prefetch(bytes + 2 * (size_t)CACHE_LINE);
 }
 
-/* Never 0, which would leave the pin free for a second holder, even if the slot was emptied or is damaged. */
-HOT_PATH uint64_t pin_word_for(uint64_t slot_word)
+HOT_PATH void prefetch_item(const struct arena *arena, uint64_t word)
 {
-    return slot_item(slot_word) | PIN_IDLE;
+    prefetch_item_at(arena->base + slot_item(word) * 8);
 }
+
+static_assert(PIN_IDLE == SLOT_OCCUPIED, "an entry's word, as it stands, pins the entry's item");
 
 /* Start with this zeroed. `handle` is the caller's to drop or keep, whatever the result. */
 struct entry {
@@ -70,7 +71,7 @@ HOT_PATH int entry_examine(struct session *session, index_slot *slot, const stru
 
     while (likely(slot_has_tag(word, hash_tag(key->hash)))) {
         prefetch_item(&session->arena, word);
-        entry->handle = pin_set(session, entry->handle, pin_word_for(word), limit);
+        entry->handle = pin_set(session, entry->handle, word, limit);
         if (unlikely(!entry->handle))
             return -EMFILE;
         crash_point("pinned");

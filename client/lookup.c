@@ -2,55 +2,113 @@
 #include "client/data/chain.h"
 #include "client/search.h"
 
-static __attribute__((noinline)) int find_in_full(hc_client *client, const void *data, size_t size,
-                                                  hc_handle **out, enum pin_limit limit)
+#define OUT_OF_LINE static __attribute__((noinline))
+
+OUT_OF_LINE int find_hashed(hc_client *client, const void *data, size_t size, hc_handle **out,
+                            enum pin_limit limit, uint64_t hash)
 {
-    int result = check_key(data, size);
+    struct key key = {data, size, hash};
+    int result = search_for_value(&(struct call){client, ONLY_IF_DAEMON_RUNS, 0}, &key, 0, limit, out);
 
-    if (unlikely(result < 0))
-        return result;
-
-    struct key key = key_of(data, size);
-
-    result = search_for_value(&(struct call){client, ONLY_IF_DAEMON_RUNS, 0}, &key, 0, limit, out);
     return result == -ENODATA ? -ENOENT : result;
+}
+
+OUT_OF_LINE int find_in_full(hc_client *client, const void *data, size_t size, hc_handle **out,
+                             enum pin_limit limit)
+{
+    int error = check_key(data, size);
+
+    return error < 0 ? error : find_hashed(client, data, size, out, limit, key_hash(data, size));
+}
+
+OUT_OF_LINE int sample_hit(hc_handle *handle, uint64_t hits)
+{
+    search_sample_hit(handle, hits);
+    return 0;
+}
+
+OUT_OF_LINE int miss_expired(hc_handle *handle, uint64_t word)
+{
+    struct session *session = handle->session;
+
+    pin_drop(handle);
+    return search_conclude(session, search_note_expired(session, word), 0, NULL);
+}
+
+/* The handle has its item's value, which is live. */
+HOT_PATH int conclude_hit(struct session *session, hc_handle *handle, const struct item *item, uint64_t word,
+                          hc_handle **out)
+{
+    uint64_t hits = add_hit(handle);
+
+    report_if_wanted(session, item, word);
+    *out = handle;
+    return unlikely(is_sampled(handle, hits)) ? sample_hit(handle, hits) : 0;
+}
+
+OUT_OF_LINE int conclude_by_clock(hc_handle *handle, const struct item *item, uint64_t word, hc_handle **out)
+{
+    if (handle_now(handle) >= item_expiry(item))
+        return miss_expired(handle, word);
+    return conclude_hit(handle->session, handle, item, word, out);
+}
+
+/* Whether the item is known to be live without a call for the time. */
+HOT_PATH bool is_surely_live(const hc_handle *handle, const struct item *item)
+{
+    uint32_t expiry = item_expiry(item);
+
+    return expiry == 0 ||
+           (likely(clock_moment() == handle->clock_read_at) && likely(handle->clock_ticks < expiry));
+}
+
+/* One test for both: the key's size is the one given, and the value is small enough to lie in the arena. */
+HOT_PATH bool has_quick_sizes(uint32_t sizes, size_t key_size)
+{
+    return (sizes & ~((QUICK_VALUE_LIMIT - 1) << 8)) == key_size;
 }
 
 /*
  * The usual hit, in a straight line: the key's is the first slot with its tag, and the thread's last pin is
- * free. Returns NULL for anything else, having changed nothing. The fewer its instructions, the more lookups
- * have their cache misses under way at once.
+ * free. Anything else leaves by a jump, so that this needs no frame. The fewer its instructions, the more
+ * lookups have their cache misses under way at once.
  */
-HOT_PATH struct hc_handle *find_at_first_try(struct session *session, const struct key *key)
+HOT_PATH int find_with_valid_key(hc_client *client, const void *data, size_t size, hc_handle **out,
+                                 enum pin_limit limit)
 {
+    struct session *session = client_session(client);
+    uint64_t hash = key_hash(data, size);
+
+    if (unlikely(!session))
+        return find_hashed(client, data, size, out, limit, hash);
+
     const struct arena *arena = &session->arena;
-    struct bucket *bucket = first_bucket(arena, key->hash);
-    unsigned matches = bucket_matches(bucket, hash_tag(key->hash));
+    struct bucket *bucket = first_bucket(arena, hash);
+    unsigned matches = bucket_matches(bucket, hash_tag(hash));
 
     if (unlikely(!matches)) {
-        bucket = second_bucket(arena, key->hash);
-        matches = bucket_matches(bucket, hash_tag(key->hash));
+        bucket = second_bucket(arena, hash);
+        matches = bucket_matches(bucket, hash_tag(hash));
         if (!matches)
-            return NULL;
+            return find_hashed(client, data, size, out, limit, hash);
     }
 
-    const index_slot *slot = &bucket->slots[(unsigned)__builtin_ctz(matches)];
+    const index_slot *slot = &bucket->slots[__builtin_ctzll(matches)];
     uint64_t word = atomic_load(slot);
-    uint32_t flags = (uint32_t)(word >> 32) & (SLOT_OCCUPIED | SLOT_REMOVED | SLOT_COMPLEX) >> 32;
-    item_ref ref = slot_item(word);
+    /* Either flag puts this past the limit. Below the slabs it is harmless: mapped, and not the key. */
+    item_ref ref = word & (ITEM_REF_MASK | SLOT_REMOVED | SLOT_COMPLEX);
 
-    /* A reference below the slabs is harmless here: it is mapped, and what it finds is not the key. */
-    if (unlikely(flags != SLOT_OCCUPIED >> 32) || unlikely(ref >= session->quick_ref_limit))
-        return NULL;
+    if (unlikely(!(word & SLOT_OCCUPIED)) || unlikely(ref >= session->quick_ref_limit))
+        return find_in_full(client, data, size, out, limit);
 
     const struct item *item = arena_item(arena, ref);
 
-    prefetch_item(arena, word);
+    prefetch_item_at(item);
 
-    hc_handle *handle = pin_take_usual(session, pin_word_for(word));
+    hc_handle *handle = pin_take_usual(session, word);
 
     if (unlikely(!handle))
-        return NULL;
+        return find_in_full(client, data, size, out, limit);
     crash_point("pinned");
     if (likely(atomic_load(slot) == word || planted_bug("no-confirm")) &&
         likely(session_is_current(session))) {
@@ -58,31 +116,15 @@ HOT_PATH struct hc_handle *find_at_first_try(struct session *session, const stru
 
         struct entry entry = {.handle = handle, .item = item, .sizes = item_sizes(item)};
 
-        if (likely(sizes_key(entry.sizes) == key->size) &&
-            likely(keys_equal(item->key, key->data, key->size)) &&
-            likely(ref + sizes_value(entry.sizes) / 8 < session->quick_ref_limit) &&
-            likely(!entry_has_expired(&entry))) {
-            handle_of_entry(&entry, key->size, HC_TIER_DRAM);
-            report_if_wanted(session, item, word);
-            count_hit(handle);
-            return handle;
+        if (likely(has_quick_sizes(entry.sizes, size)) && likely(keys_equal(item->key, data, size))) {
+            handle_of_entry(&entry, size, HC_TIER_DRAM);
+            if (unlikely(!is_surely_live(handle, item)))
+                return conclude_by_clock(handle, item, word, out);
+            return conclude_hit(session, handle, item, word, out);
         }
     }
     pin_drop(handle);
-    return NULL;
-}
-
-HOT_PATH int find_with_valid_key(hc_client *client, const void *data, size_t size, hc_handle **out,
-                                 enum pin_limit limit)
-{
-    struct session *session = client_session(client);
-    struct key key = key_of(data, size);
-    struct hc_handle *handle = likely(session) ? find_at_first_try(session, &key) : NULL;
-
-    if (unlikely(!handle))
-        return find_in_full(client, data, size, out, limit);
-    *out = handle;
-    return 0;
+    return find_in_full(client, data, size, out, limit);
 }
 
 static __attribute__((noinline, flatten)) int find_any_key(hc_client *client, const void *data, size_t size,

@@ -77,10 +77,10 @@ struct hc_handle *pin_search(struct session *session, uint64_t word, enum pin_li
 
 uint32_t handle_now(struct hc_handle *handle)
 {
-    int64_t coarse = clock_nanoseconds(CLOCK_REALTIME_COARSE);
+    uint64_t moment = clock_moment();
 
-    if (unlikely(coarse != handle->clock_read_at)) {
-        handle->clock_read_at = coarse;
+    if (unlikely(moment != handle->clock_read_at)) {
+        handle->clock_read_at = moment;
         handle->clock_ticks = clock_ticks(handle->session->clock_offset);
     }
     return handle->clock_ticks;

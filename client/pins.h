@@ -114,10 +114,7 @@ static inline unsigned pin_number(const struct hc_handle *handle)
     return (unsigned)(handle - handle->session->handles);
 }
 
-/*
- * The cache's clock. Reading CLOCK_BOOTTIME costs half a lookup and the coarse wall clock next to nothing.
- * While that has not changed at all, no more than a scheduler tick has passed.
- */
+/* The cache's clock, read anew only if clock_moment() has changed. */
 uint32_t handle_now(struct hc_handle *handle);
 
 #endif

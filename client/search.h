@@ -35,23 +35,44 @@ HOT_PATH hc_handle *handle_of_entry(const struct entry *entry, size_t key_size, 
 
 void search_sample_hit(hc_handle *handle, uint64_t hits);
 
+/* Returns the pin's hits so far. */
+HOT_PATH uint64_t add_hit(hc_handle *handle)
+{
+    struct pin *pin = handle->pin;
+    uint64_t hits = atomic_load_explicit(&pin->hits, memory_order_relaxed) + 1;
+
+    atomic_store_explicit(&pin->hits, hits, memory_order_relaxed);
+    crash_point("hit-counted");
+    return hits;
+}
+
+HOT_PATH bool is_sampled(const hc_handle *handle, uint64_t hits)
+{
+    return ((uint16_t)hits & handle->sample_mask) == 0;
+}
+
 HOT_PATH void count_hit(hc_handle *handle)
 {
-    uint64_t hits = atomic_load_explicit(&handle->pin->hits, memory_order_relaxed) + 1;
+    uint64_t hits = add_hit(handle);
 
-    atomic_store_explicit(&handle->pin->hits, hits, memory_order_relaxed);
-    crash_point("hit-counted");
-    if (unlikely((hits & handle->sample_mask) == 0))
+    if (unlikely(is_sampled(handle, hits)))
         search_sample_hit(handle, hits);
 }
 
 HOT_PATH void report_if_wanted(struct session *session, const struct item *item, uint64_t word)
 {
-    const _Atomic uint8_t *epoch = &session->arena.header->epochs[slot_lane(word)];
+    const _Atomic uint8_t *epochs = session->arena.header->epochs;
 
     if (unlikely(atomic_load_explicit(&item->mark, memory_order_relaxed) !=
-                 atomic_load_explicit(epoch, memory_order_relaxed)))
+                 atomic_load_explicit(epochs + slot_lane(word), memory_order_relaxed)))
         hit_ring_report(session->segment, slot_item(word));
+}
+
+/* The daemon will see that it has expired. */
+static inline int search_note_expired(struct session *session, uint64_t word)
+{
+    hit_ring_report(session->segment, slot_item(word));
+    return MISS_EXPIRED;
 }
 
 /* 0, NOT_IN_INDEX, a miss, -ESTALE or -EMFILE. A removed or expired entry also hides whatever flash has. */
@@ -70,11 +91,7 @@ HOT_PATH int search_dram(struct session *session, const struct key *key, unsigne
     pin_drop(entry.handle);
     if (result != 0)
         return result == -ENOENT ? NOT_IN_INDEX : result;
-    if (entry.view.word & SLOT_REMOVED)
-        return -ENOENT;
-    hit_ring_report(session->segment,
-                    slot_item(entry.view.word)); /* the daemon will see that it has expired */
-    return MISS_EXPIRED;
+    return entry.view.word & SLOT_REMOVED ? -ENOENT : search_note_expired(session, entry.view.word);
 }
 
 /* For a key that is not in the index. 0 if the request is worth sending, and then it holds a pin. */

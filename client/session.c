@@ -74,7 +74,8 @@ int session_create(const struct session_files *files, bool writable, struct sess
         destroy(session);
         return error;
     }
-    session->quick_ref_limit = (session->arena.geometry.size - item_value_offset(MAX_KEY_SIZE)) / 8;
+    session->quick_ref_limit =
+        (session->arena.geometry.size - item_total_size(MAX_KEY_SIZE, QUICK_VALUE_LIMIT)) / 8;
     atomic_init(&session->live_id, session->arena.id);
     *out = session;
     return 0;

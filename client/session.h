@@ -15,6 +15,7 @@
 #include "shm/flash_filter.h"
 #include "shm/segment.h"
 
+#define QUICK_VALUE_LIMIT (UINT32_C(1) << 15)
 #define LANE_COUNT 64
 #define PINS_PER_LANE 60
 static_assert(LANE_COUNT * PINS_PER_LANE <= HC_MAX_HANDLES && HC_MAX_HANDLES < PIN_COUNT,
@@ -52,7 +53,7 @@ struct hc_handle {
     /* These pass from one holder to the next, as a cache that needs no thread-local storage. */
     uint16_t sample_mask;
     uint32_t clock_ticks;
-    int64_t clock_read_at;
+    uint64_t clock_read_at;
     uint64_t next_version;
 };
 
@@ -79,7 +80,7 @@ struct session {
     const struct beacon *beacon;
     struct segment *segment;
     struct arena arena;
-    item_ref quick_ref_limit; /* the longest header and key fit between this and the arena's end */
+    item_ref quick_ref_limit; /* an item with a value under QUICK_VALUE_LIMIT fits from here on */
     int64_t clock_offset;
     struct filter_view *_Atomic filter;
     const hc_client *client; /* only ever compared */

@@ -28,6 +28,19 @@ static inline uint32_t clock_ticks(int64_t offset)
                       (NANOSECONDS_PER_SECOND / TICKS_PER_SECOND));
 }
 
+/*
+ * Reading CLOCK_BOOTTIME costs half a lookup. This costs far less, and while it has not changed at all, an
+ * earlier reading still serves: no more than some microseconds have passed, or elsewhere a scheduler tick.
+ */
+static inline uint64_t clock_moment(void)
+{
+#ifdef __x86_64__
+    return __builtin_ia32_rdtsc() >> 15;
+#else
+    return (uint64_t)clock_nanoseconds(CLOCK_REALTIME_COARSE);
+#endif
+}
+
 /* An item lives up to a tick less than its TTL, never longer. */
 static inline uint32_t expiry_after(uint32_t now, uint32_t ttl_seconds)
 {

@@ -106,7 +106,7 @@ static inline unsigned bucket_matches(const struct bucket *bucket, uint16_t tag)
     atomic_signal_fence(memory_order_seq_cst);
     /* The tag is the top of each word's high half, so its comparison gives that half's sign, which packing
      * keeps. */
-    __m128i wanted = _mm_set1_epi32((int)((uint32_t)tag << 16));
+    __m128i wanted = _mm_set1_epi16((short)tag);
     __m128i low = _mm_cmpeq_epi16(_mm_castps_si128(_mm_shuffle_ps(pairs[0], pairs[1], 0xdd)), wanted);
     __m128i high = _mm_cmpeq_epi16(_mm_castps_si128(_mm_shuffle_ps(pairs[2], pairs[3], 0xdd)), wanted);
 

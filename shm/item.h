@@ -117,8 +117,8 @@ static inline bool keys_equal(const char *left, const char *right, size_t size)
 {
     if (size < 8 || size > 16)
         return memcmp(left, right, size) == 0;
-    return ((load_word(left) ^ load_word(right)) |
-            (load_word(left + size - 8) ^ load_word(right + size - 8))) == 0;
+    return likely(load_word(left) == load_word(right)) &&
+           likely(load_word(left + size - 8) == load_word(right + size - 8));
 }
 
 struct item_description {

@@ -22,7 +22,8 @@
 
 /* A pin's word is 0 while it is free. A thread takes it by compare-and-swap, and it then holds an item_ref
  * or: */
-#define PIN_IDLE (UINT64_C(1) << 61)    /* taken, and pinning nothing unless an item_ref goes with it */
+#define PIN_IDLE (UINT64_C(1) << 63) /* taken; pins the item_ref in its low bits, if any, whatever is above \
+                                      */
 #define PIN_WAITING (UINT64_C(1) << 62) /* with a request's id: the daemon may swap its answer for this */
 
 struct pin {
@@ -96,7 +97,7 @@ uint64_t segment_counter(const struct segment *segment, enum client_counter coun
 /* The item that a pin's word protects, or 0. */
 static inline item_ref pinned_item(uint64_t word)
 {
-    return word & PIN_WAITING ? 0 : word & ITEM_REF_MASK;
+    return (word & (PIN_IDLE | PIN_WAITING)) == PIN_WAITING ? 0 : word & ITEM_REF_MASK;
 }
 
 /* Leaves a margin for the other threads that have passed this check and not yet appended. */

@@ -10,10 +10,10 @@ hc_object *store_find_in_full(struct store *store, const struct key *key);
 /* As handle_now() does for the shared cache. */
 static inline uint32_t cached_clock_now(struct cached_clock *clock)
 {
-    int64_t coarse = clock_nanoseconds(CLOCK_REALTIME_COARSE);
+    uint64_t moment = clock_moment();
 
-    if (unlikely(coarse != clock->read_at))
-        *clock = (struct cached_clock){coarse, clock_ticks(0)};
+    if (unlikely(moment != clock->read_at))
+        *clock = (struct cached_clock){moment, clock_ticks(0)};
     return clock->ticks;
 }
 

@@ -54,7 +54,7 @@ struct object_record {
 };
 
 struct cached_clock {
-    int64_t read_at;
+    uint64_t read_at;
     uint32_t ticks;
 };
 
