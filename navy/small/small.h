@@ -177,7 +177,7 @@ void intake_add(struct small *small, struct pending *pending, const void *value,
                 navy_released_callback *released, uint64_t cookie);
 void intakes_stop(struct small *small);
 
-/* log.c */
+/* log/ */
 
 /* What the index says of one record. */
 struct log_entry {
@@ -207,7 +207,7 @@ bool log_remove(struct small *small, const struct log_entry *entry);
 /* With `hurry`, writes pages that are not full. */
 void log_advance(struct small *small, bool hurry);
 
-/* rewrite.c */
+/* rewrite/ */
 void rewrites_reap(struct small *small);
 void rewrites_advance(struct small *small, bool draining);
 void rewrites_stop(struct small *small);

@@ -1,6 +1,6 @@
 /* The part of a rewrite that runs on a worker: verifying what was read, and choosing what the set keeps. */
-#ifndef NAVY_SMALL_MERGE_H
-#define NAVY_SMALL_MERGE_H
+#ifndef NAVY_SMALL_REWRITE_MERGE_H
+#define NAVY_SMALL_REWRITE_MERGE_H
 
 #include "navy/small/small.h"
 

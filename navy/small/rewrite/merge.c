@@ -4,7 +4,7 @@
  * makes one near, and a lack of room ages them all until one is far. BigHash leaves them equal, which gives
  * FIFO.
  */
-#include "navy/small/merge.h"
+#include "navy/small/rewrite/merge.h"
 
 #include <sys/param.h>
 
