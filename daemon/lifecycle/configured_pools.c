@@ -39,17 +39,17 @@ static void leave_out(struct cache *cache, const struct pool_definition *pool, i
 }
 
 /* A size that hcctl gave may not fit a smaller cache, where the configured one does. */
-static void inherit(struct cache *cache, const struct pool_definition *pool,
+static bool inherit(struct cache *cache, const struct pool_definition *pool,
                     const struct pool_definition *section, int id)
 {
     char reason[POOL_REASON_SIZE];
 
     if ((!section || section->configured == pool->configured) && pool_add(cache, pool, id, reason) >= 0)
-        return;
+        return true;
     if (section && pool_add(cache, section, id, reason) >= 0)
-        return;
+        return true;
     log_warning("pool %s: %s", pool->name, reason);
-    leave_out(cache, pool, id);
+    return false;
 }
 
 /* Pools keep their ids, which clients and flash records hold. The configured ones have the first claim. */
@@ -58,12 +58,15 @@ void configured_pools_inherit(struct cache *cache, const struct plan *plan,
 {
     inherit(cache, section_of(plan, inherited) == plan->pools ? inherited : plan->pools, plan->pools, 0);
     for (int id = 1; id < MAX_POOLS; id++) {
-        if (section_of(plan, &inherited[id]))
-            inherit(cache, &inherited[id], section_of(plan, &inherited[id]), id);
+        const struct pool_definition *section = section_of(plan, &inherited[id]);
+
+        if (section && !inherit(cache, &inherited[id], section, id))
+            leave_out(cache, &inherited[id], id);
     }
     for (int id = 1; id < MAX_POOLS; id++) {
-        if (inherited[id].name[0] != '\0' && !section_of(plan, &inherited[id]))
-            inherit(cache, &inherited[id], NULL, id);
+        if (inherited[id].name[0] != '\0' && !section_of(plan, &inherited[id]) &&
+            !inherit(cache, &inherited[id], NULL, id))
+            leave_out(cache, &inherited[id], id);
     }
 }
 

@@ -12,7 +12,8 @@
 #include "shm/clock.h"
 #include "shm/item.h"
 
-int host_read_text(const char *path, char *text, size_t capacity)
+/* Reads a small file as a string. Returns its length, or a negative errno. */
+static int read_text(const char *path, char *text, size_t capacity)
 {
     int descriptor = open(path, O_RDONLY | O_CLOEXEC);
 
@@ -33,7 +34,7 @@ uint64_t host_boot_id(void)
     char text[64];
 
     /* A boot that cannot be named must not pass for any other. */
-    if (host_read_text("/proc/sys/kernel/random/boot_id", text, sizeof(text)) <= 0)
+    if (read_text("/proc/sys/kernel/random/boot_id", text, sizeof(text)) <= 0)
         return host_random_id();
     return XXH3_64bits(text, strlen(text));
 }
@@ -43,7 +44,7 @@ int64_t host_boot_time_shift(void)
     char text[256];
     char *end;
 
-    host_read_text("/proc/self/timens_offsets", text, sizeof(text));
+    read_text("/proc/self/timens_offsets", text, sizeof(text));
 
     const char *line = strstr(text, "boottime");
 
@@ -81,7 +82,7 @@ static void read_own_groups(char *groups, size_t capacity)
     char path[PATH_MAX];
 
     (void)snprintf(path, sizeof(path), "%s/proc/self/cgroup", memory_root());
-    host_read_text(path, groups, capacity);
+    read_text(path, groups, capacity);
 }
 
 /* The number after the first `label` that follows `line` in a file, or `otherwise`. */
@@ -93,7 +94,7 @@ static uint64_t read_number_after(const char *folder, const char *file, const ch
     char *end;
 
     (void)snprintf(path, sizeof(path), "%s%s/%s", memory_root(), folder, file);
-    host_read_text(path, text, sizeof(text));
+    read_text(path, text, sizeof(text));
 
     const char *start = strstr(text, line);
 

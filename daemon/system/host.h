@@ -2,7 +2,6 @@
 #ifndef DAEMON_SYSTEM_HOST_H
 #define DAEMON_SYSTEM_HOST_H
 
-#include <stddef.h>
 #include <stdint.h>
 
 /* Differs between boots. */
@@ -23,8 +22,5 @@ uint64_t host_available_memory(void);
 /* The microseconds for which all tasks have been stalled on memory: the host's, and those of this process's
  * cgroup. */
 void host_memory_stalls(uint64_t *out);
-
-/* Reads a small file as a string. Returns its length, or a negative errno. */
-int host_read_text(const char *path, char *text, size_t capacity);
 
 #endif

@@ -178,25 +178,41 @@ static bool metrics_say_out_of_service(const struct testbed *bed)
                   "state=\"out_of_service\"");
 }
 
-static void a_tier_out_of_service_is_a_problem_that_the_metrics_show_too(void **state)
+static bool has_had_an_error(const struct testbed *bed)
+{
+    return testbed_stat(bed, "flash.errors.write") > 0;
+}
+
+static void write_to_faulty_flash(struct testbed *bed, const char *fault,
+                                  bool (*is_enough)(const struct testbed *bed))
 {
     static const char value[4000];
-    struct testbed *bed = *state;
 
     bed->program = getenv("HCD_TESTING");
-    bed->environment[0] = "HCD_TEST_FLASH_FAULT=eio:12";
+    bed->environment[0] = fault;
     testbed_configure(bed, "--memory", "16M", "--flash", bed->flash, "--flash-size", "128M");
     testbed_start(bed);
 
     hc_client *client = testbed_client(bed, 0);
 
     assert_int_equal(hc_set_timeout(client, PATIENCE_SECONDS * 1000), 0);
-    for (uint32_t i = 0; i % 2000 != 0 || !metrics_say_out_of_service(bed); i++) {
+    for (uint32_t i = 0; i % 2000 != 0 || !is_enough(bed); i++) {
         assert_in_range(i, 0, 1000000);
         assert_int_equal(hc_set(client, HC_DEFAULT_POOL, &i, sizeof(i), value, sizeof(value), 0), 0);
     }
-    assert_true(finds(bed, "tiers", "problem", "flash is out of service"));
     hc_close(client);
+}
+
+static void a_tier_that_has_had_an_error_is_named(void **state)
+{
+    write_to_faulty_flash(*state, "HCD_TEST_FLASH_FAULT=eio:12:1", has_had_an_error);
+    assert_true(finds(*state, "tiers", "warning", "flash has had 1 I/O errors"));
+}
+
+static void a_tier_out_of_service_is_a_problem_that_the_metrics_show_too(void **state)
+{
+    write_to_faulty_flash(*state, "HCD_TEST_FLASH_FAULT=eio:12", metrics_say_out_of_service);
+    assert_true(finds(*state, "tiers", "problem", "flash is out of service"));
 }
 
 int main(void)
@@ -211,6 +227,7 @@ int main(void)
         TESTBED_TEST(a_socket_that_cannot_be_reached_is_a_problem),
         TESTBED_TEST(scarce_memory_and_small_pages_are_reported),
         TESTBED_TEST(the_daemons_own_limits_and_fallbacks_are_reported),
+        TESTBED_TEST(a_tier_that_has_had_an_error_is_named),
         TESTBED_TEST(a_tier_out_of_service_is_a_problem_that_the_metrics_show_too),
     };
 

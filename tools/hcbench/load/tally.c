@@ -49,13 +49,14 @@ void tally_merge(struct tally *into, const struct tally *from)
         into->other_error = from->other_error;
 }
 
-uint64_t tally_gets(const struct tally *tally)
+static uint64_t tally_gets(const struct tally *tally)
 {
     return tally->outcomes[OUTCOME_DRAM_HIT] + tally->outcomes[OUTCOME_FLASH_HIT] +
            tally->outcomes[OUTCOME_MISS];
 }
 
-double tally_share(const struct tally *tally, enum outcome outcome)
+/* The share of the gets that ended in `outcome`; 0 if there were none. */
+static double tally_share(const struct tally *tally, enum outcome outcome)
 {
     uint64_t gets = tally_gets(tally);
     return gets ? (double)tally->outcomes[outcome] / (double)gets : 0;

@@ -39,11 +39,6 @@ struct tally {
 /* Adds everything, seconds included. */
 void tally_merge(struct tally *into, const struct tally *from);
 
-uint64_t tally_gets(const struct tally *tally);
-
-/* The share of the gets that ended in `outcome`; 0 if there were none. */
-double tally_share(const struct tally *tally, enum outcome outcome);
-
 /* These print to standard output. */
 void tally_print(const struct tally *tally);
 void tally_print_hits(const struct tally *tally, const char *label);
