@@ -53,7 +53,7 @@ static void submit(struct device *device, struct device_request *request)
     request->descriptor = memory->claim.descriptor;
     request->place = mapped ? memory->mapping + request->offset : NULL;
     if (!mapped || request->operation != DEVICE_READ ||
-        memory->inline_bytes + request->size > MAX_INLINE_BYTES) {
+        memory->inline_bytes + request->size > CHORE_BATCH_BYTES) {
         workers_submit(memory->workers, &request->job);
         return;
     }

@@ -3,12 +3,11 @@
 #include <stddef.h>
 #include <sys/param.h>
 
-#define BATCH_BYTES MIB    /* so that the first chores of a great many do not wait for the last */
 #define MIN_CHORE_BYTES 64 /* or callbacks that add empty chores could keep a dispatch going for ever */
 
 int chores_start(struct chores *chores, int wake)
 {
-    *chores = (struct chores){.end = &chores->first};
+    *chores = (struct chores){.end = &chores->first, .inline_limit = MAX_INLINE_BYTES};
     return workers_start(1, "navy-chores", wake, &chores->worker);
 }
 
@@ -44,7 +43,7 @@ static void finish_batch(struct chores *chores, struct job *batch)
 
 void chores_reap(struct chores *chores)
 {
-    chores->allowance = MAX_INLINE_BYTES;
+    chores->allowance = chores->inline_limit;
     for (struct job *batch; chores->unfinished > 0 && (batch = workers_reap(chores->worker));)
         finish_batch(chores, batch);
 }
@@ -54,7 +53,7 @@ static struct job *take_batch(struct chores *chores, uint64_t *size)
 {
     struct chore *leader = chores->first, **link = &chores->first;
 
-    for (*size = 0; *link && *size < BATCH_BYTES; link = &(*link)->next) {
+    for (*size = 0; *link && *size < CHORE_BATCH_BYTES; link = &(*link)->next) {
         (*link)->waiting = false;
         *size += MAX((*link)->size, MIN_CHORE_BYTES);
     }
@@ -77,7 +76,7 @@ bool chores_dispatch(struct chores *chores)
         uint64_t size;
         struct job *batch = take_batch(chores, &size);
 
-        if (size > chores->allowance) {
+        if (chores->first || size > chores->allowance) {
             workers_submit(chores->worker, batch);
             continue;
         }

@@ -1,9 +1,9 @@
 /*
  * Chores: the checksums and copies that would otherwise hold up the owner's thread.
  *
- * They gather between dispatches and go to a worker in batches, so that one wake-up serves many. A wake-up
- * has its own price, though, and the owner does a batch itself if that is cheaper. So chores finish in any
- * order, and a chore's `done` must ask again whatever may have changed since it was added.
+ * They gather between dispatches and go to a worker in batches, several for one wake-up. A wake-up has its
+ * own price, though, so the owner does the last batch itself if that is modest: a lone hit never waits for
+ * one. Chores therefore finish in any order, and a chore's `done` must ask again whatever may have changed.
  */
 #ifndef NAVY_IO_CHORES_H
 #define NAVY_IO_CHORES_H
@@ -14,10 +14,16 @@
 #include "navy/units.h"
 
 /*
- * The most bytes that the owner's thread checksums or copies in one poll. Checksumming this much costs it
- * about what a hand-over does; docs/flash.md has the figures.
+ * The most bytes that the owner's thread checksums or copies in one poll. A lone batch of this size costs it
+ * less than a hand-over does; docs/flash.md has the figures.
  */
-#define MAX_INLINE_BYTES (32 * KIB)
+#define MAX_INLINE_BYTES (256 * KIB)
+
+/*
+ * A batch is closed once it has this much. Answering one while the next is worked on keeps the device busy:
+ * with larger ones, a client's lookups all move in step and each stage waits for the last.
+ */
+#define CHORE_BATCH_BYTES (32 * KIB)
 
 /* Part of the caller's own structure, which the caller must be able to free without it ever being done. */
 struct chore {
@@ -32,7 +38,8 @@ struct chore {
 struct chores {
     struct workers *worker;
     struct chore *first, **end; /* those that wait */
-    uint64_t allowance;         /* what is left of MAX_INLINE_BYTES */
+    uint64_t inline_limit;      /* MAX_INLINE_BYTES, but for tests */
+    uint64_t allowance;         /* what is left of it in this poll */
     uint64_t unfinished;
 };
 

@@ -10,14 +10,11 @@
 
 #define SMALL 100
 #define LARGE 50000
-#define MOST_BALLAST 64
 
-/* Keeps the worker busy, and spends each poll's allowance, so that every chore queues up behind it. */
+/* Keeps the worker busy and the owner's thread from helping, so that every chore queues up behind it. */
 static struct {
     struct chore blocker;
     sem_t over;
-    struct chore ballast[MOST_BALLAST]; /* one for each poll; `size` is 0 when it is free */
-    unsigned ballast_count;
 } stall;
 
 static void wait_until_over(struct chore *chore)
@@ -32,40 +29,21 @@ static void do_nothing(struct chore *chore)
     (void)chore;
 }
 
-static void free_ballast(struct chore *chore)
-{
-    chore->size = 0;
-    stall.ballast_count--;
-}
-
 static void stall_begin(struct rig *rig)
 {
-    memset(&stall, 0, sizeof(stall));
     sem_init(&stall.over, 0, 0);
-    stall.blocker = (struct chore){.run = wait_until_over, .done = do_nothing, .size = MIB};
+    stall.blocker = (struct chore){.run = wait_until_over, .done = do_nothing};
+    rig->navy->chores.inline_limit = 0;
     chores_add(&rig->navy->chores, &stall.blocker);
-    chores_dispatch(&rig->navy->chores);
+    navy_poll(rig->navy);
 }
 
-static void stall_step(struct rig *rig)
-{
-    struct chore *ballast = stall.ballast;
-
-    assert_true(stall.ballast_count < MOST_BALLAST);
-    while (ballast->size > 0)
-        ballast++;
-    *ballast = (struct chore){.run = do_nothing, .done = free_ballast, .size = MAX_INLINE_BYTES};
-    stall.ballast_count++;
-    chores_add(&rig->navy->chores, ballast);
-    rig_step(rig);
-}
-
-/* Polls until the worker has been given this many chores of Navy's own. */
-static void stall_await(struct rig *rig, unsigned count)
+/* Polls until the worker has been given a chore of Navy's own. */
+static void stall_await(struct rig *rig)
 {
     do
-        stall_step(rig);
-    while (rig->navy->chores.unfinished < 1 + stall.ballast_count + count);
+        rig_step(rig);
+    while (rig->navy->chores.unfinished < 2);
 }
 
 static void stall_end(void)
@@ -99,7 +77,7 @@ static struct rig *stall_a_lookup(void **state, struct answer *answer)
 
     stall_begin(rig);
     rig_ask(rig, version_of(rig, 1), answer);
-    stall_await(rig, 1);
+    stall_await(rig);
     assert_false(answer->done);
     return rig;
 }
@@ -112,7 +90,7 @@ static struct rig *stall_an_insert(void **state, struct answer *answer)
     stall_begin(rig);
     assert_int_equal(rig_insert(rig, version_of(rig, 1)), 0);
     rig_ask(rig, version_of(rig, 1), answer);
-    stall_await(rig, 1);
+    stall_await(rig);
     assert_false(answer->done);
     assert_false(LIST_EMPTY(&rig->loans));
     return rig;
@@ -160,8 +138,8 @@ static void only_a_little_work_stays_on_the_owners_thread(void **state)
     rig_open(rig, false, 0, "cold");
     assert_int_equal(run_together(rig, 1, MAX_INLINE_BYTES), 1);
     assert_int_equal(run_together(rig, 1, MAX_INLINE_BYTES + 1), 0);
-    assert_int_equal(run_together(rig, 32, DEVICE_BLOCK), 0);
-    assert_in_range(run_together(rig, 1025, DEVICE_BLOCK), 0, MAX_INLINE_BYTES / DEVICE_BLOCK);
+    assert_int_equal(run_together(rig, 8, CHORE_BATCH_BYTES / 8), 8);
+    assert_int_equal(run_together(rig, 100, CHORE_BATCH_BYTES / 8), 100 % 8);
 }
 
 static void lookup_waits_for_its_checksum(void **state)
@@ -188,7 +166,7 @@ static void replacement_during_the_checksum_makes_a_miss(void **state)
     struct rig *rig = stall_a_lookup(state, &answer);
 
     assert_int_equal(rig_insert(rig, version_of(rig, 2)), 0);
-    stall_step(rig);
+    rig_step(rig);
     stall_end();
     assert_int_equal(rig_await(&answer), 0);
     assert_int_equal(rig_version(rig, 1), 2);
@@ -214,7 +192,7 @@ static void extraction_keeps_its_region_during_the_checksum(void **state)
 
     stall_begin(rig);
     rig_ask_to_extract(rig, version_of(rig, 1), &answer);
-    stall_await(rig, 1);
+    stall_await(rig);
     while (rig_try_insert(rig, filler) == 0)
         filler.id++;
     rig_settle(rig);
@@ -264,7 +242,7 @@ static void record_invalidated_during_its_copy_is_never_found(void **state)
     struct rig *rig = stall_an_insert(state, &answer);
 
     rig_invalidate(rig, 1);
-    stall_step(rig);
+    rig_step(rig);
     assert_false(LIST_EMPTY(&rig->loans));
     stall_end();
     assert_int_equal(rig_await(&answer), 0);
@@ -295,7 +273,7 @@ static void record_lost_during_its_copy_does_not_outlive_its_successor(void **st
     assert_int_equal(rig_insert(rig, version_of(rig, 2)), 0);
     rig_ask(rig, version_of(rig, 2), &answer);
     while (rig_number(rig, "errors.read") == 0)
-        stall_step(rig);
+        rig_step(rig);
     assert_int_equal(rig_insert(rig, version_of(rig, 3)), 0);
     stall_end();
     assert_int_equal(rig_await(&answer), 0);
@@ -311,7 +289,7 @@ static struct rig *stall_a_log_page(void **state)
     navy_poll(rig->navy);
     assert_true(LIST_EMPTY(&rig->loans));
     stall_begin(rig);
-    stall_await(rig, 1); /* the page comes of age */
+    stall_await(rig); /* the page comes of age */
     assert_int_equal(small_number(rig, "log_bytes_written"), 0);
     return rig;
 }
@@ -359,7 +337,7 @@ static void seal_finishes_a_copy_and_close_forgets_it(void **state)
 
     stall_begin(rig);
     assert_int_equal(navy_copy(rig->navy, to, from, sizeof(from), count_copy, &copies), 0);
-    stall_await(rig, 1);
+    stall_await(rig);
     stall_end();
     rig_close(rig);
     assert_int_equal(copies, 1);

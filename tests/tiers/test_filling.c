@@ -12,7 +12,7 @@
 #include "tests/tiers/stack.h"
 
 #define PATIENCE_MS 60000
-#define BULKY 50000 /* more than the daemon's own thread copies */
+#define BULKY 400000 /* more than the daemon's own thread copies */
 
 static const struct range item = {0, 1, 1, BULKY};
 
@@ -43,6 +43,7 @@ static struct stack *begin(void **state, struct filling *filling, unsigned flags
     (void)snprintf(filling->variable, sizeof(filling->variable), "HCD_TEST_FLASH_GATE=%s", path);
     stack->bed->program = getenv("HCD_TESTING");
     stack->bed->environment[0] = filling->variable;
+    testbed_configure(stack->bed, "--config", stack->config, "--memory", "16M", "--slab-size", "512K");
     stack_start(state, FLASH);
     stack_sink(stack, item);
     assert_int_equal(mkfifo(path, 0600), 0);
@@ -84,7 +85,7 @@ static void chunk_is_not_reused(void **state)
 {
     struct filling filling;
     struct stack *stack = begin(state, &filling, 0);
-    struct range others = {100, 160, 1, BULKY}, newest = {250, 10, 1, BULKY};
+    struct range others = {100, 70, 1, BULKY}, newest = {165, 5, 1, BULKY};
 
     testbed_assert_sound(stack->bed);
     stack_write_with(stack, others, (hc_write_options){.flags = HC_NEVER_TO_FLASH});
