@@ -33,14 +33,22 @@ static __attribute__((constructor)) void attach_when_loaded(void)
     fake_clock_attach();
 }
 
+void fake_clock_outdate_readings(void)
+{
+    usleep(1000);
+}
+
 void fake_clock_jump_at(unsigned reading, int64_t seconds)
 {
     readings_to_jump = reading;
     jump_seconds = seconds;
+    fake_clock_outdate_readings();
 }
 
 static void shift(clockid_t clock, struct timespec *now)
 {
+    if (readings_to_jump > 0)
+        fake_clock_outdate_readings();
     if (readings_to_jump > 0 && --readings_to_jump == 0) {
         shifts->boot_seconds += jump_seconds;
         shifts->wall_seconds += jump_seconds;

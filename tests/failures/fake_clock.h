@@ -20,8 +20,13 @@ struct clock_shifts {
 /* Follows the file that the variable names, creating it if need be. NULL on failure. */
 struct clock_shifts *fake_clock_attach(void);
 
-/* Moves both the wall and the boot clock on at this process's `reading`-th next look at any clock; 0 for
- * never. */
+/* The library reuses a reading for some microseconds of the cycle counter, which no shift moves. */
+void fake_clock_outdate_readings(void);
+
+/*
+ * Moves both the wall and the boot clock on at this process's `reading`-th next look at any clock; 0 for
+ * never. Until then no reading is reused.
+ */
 void fake_clock_jump_at(unsigned reading, int64_t seconds);
 
 #endif

@@ -44,6 +44,7 @@ static void pass_time(int64_t seconds)
 {
     shifts->boot_seconds += seconds;
     shifts->wall_seconds += seconds;
+    fake_clock_outdate_readings();
 }
 
 static bool has(hc_client *client, const char *key)
