@@ -12,6 +12,8 @@ add_project_arguments(
     '-Wshadow', '-Wstrict-prototypes', '-Wmissing-prototypes', '-Wformat=2', '-Wundef', '-Wvla',
     '-Wwrite-strings', '-Wpointer-arith', '-Wimplicit-fallthrough', '-Wconversion', '-Wno-sign-conversion',
     '-fstack-protector-strong'),
+  # Without this, a prefetch for writing fetches its line shared, and the write has to fetch it again.
+  host_machine.cpu_family() == 'x86_64' ? ['-mprfchw'] : [],
   language: 'c')
 
 # Sources include each other by their path from here: "shm/index.h".

@@ -65,6 +65,8 @@ struct class_needs {
     double admissions;
     double returns;
     double hits;
+    double waits;          /* writes that found no chunk */
+    double least_slabs;    /* with fewer, one of its writes had to wait for a slab */
     uint64_t hits_counted; /* how many of the class's hits are in `hits` */
 };
 
@@ -77,12 +79,14 @@ struct size_class {
     uint32_t slab_count;
     uint16_t number;
     uint8_t pool;
+    uint8_t long_key_size; /* about the longest of its recent keys */
 
     uint64_t head; /* of the supply: the chunks before it are known to be leased */
     uint64_t tail;
     uint32_t ring_start;
     uint32_t ring_capacity;
-    uint32_t target; /* how many chunks to keep on offer */
+    uint32_t target;  /* how many chunks to keep on offer */
+    uint32_t reserve; /* how many it may keep on offer although it has few: see rebalance.h */
     uint32_t taken_this_second;
     int64_t refilled_at;
 

@@ -95,6 +95,17 @@ static inline struct item *chunk_item(const struct cache *cache, const struct ch
     return arena_item(&cache->arena, chunk->ref);
 }
 
+/* Its header and, if that is no longer than its class's have lately been, all of its key. */
+static inline void chunk_prefetch_key(const struct cache *cache, const struct chunk *chunk)
+{
+    const char *bytes = (const char *)chunk_item(cache, chunk);
+    const char *last = bytes + sizeof(struct item) + chunk->class->long_key_size - 1;
+
+    for (; bytes < last; bytes += CACHE_LINE)
+        __builtin_prefetch(bytes);
+    __builtin_prefetch(last);
+}
+
 static inline void chunk_prefetch(struct cache *cache, chunk_position position)
 {
     struct chunk chunk;
@@ -201,11 +212,16 @@ enum victim_cause {
     VICTIM_IS_ORPHAN,
 };
 
-/* As chunk_enter(). The policy has no more use for the node's queue, so that holds the cause. */
+/* As chunk_enter(). The policy has no more use for the node's count of uses, so that holds the cause. */
 static inline void chunk_condemn(struct cache *cache, const struct chunk *chunk, enum victim_cause cause)
 {
     chunk_enter(cache, chunk, CHUNK_VICTIM);
-    chunk->node->queue = cause % 16;
+    chunk->node->uses = cause % 16;
+}
+
+static inline enum victim_cause victim_cause_of(const struct node *node)
+{
+    return node->uses;
 }
 
 #endif

@@ -270,11 +270,7 @@ unsigned entries_from_list(struct cache *cache, enum chunk_state state, struct e
     for (chunk_id id = list->oldest; count < ENTRY_BATCH && count < list->count; count++) {
         if (cache_is_damaged(cache) || !chunk_by_id(cache, id, state, &entries[count].chunk))
             return 0;
-
-        const char *bytes = (const char *)chunk_item(cache, &entries[count].chunk);
-
-        __builtin_prefetch(bytes);
-        __builtin_prefetch(bytes + sizeof(struct item) + 15);
+        chunk_prefetch_key(cache, &entries[count].chunk);
         id = entries[count].chunk.node->newer;
     }
     for (unsigned i = 0; i < count; i++) {

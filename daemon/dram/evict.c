@@ -5,6 +5,7 @@
 #include "daemon/dram/entries.h"
 #include "daemon/dram/family.h"
 #include "daemon/flash/flash.h"
+#include "daemon/policy/recency.h"
 
 /* A victim may have been chosen by a daemon with other options. */
 static enum daemon_counter counter_of(const struct cache *cache, enum victim_cause cause)
@@ -19,7 +20,7 @@ static enum daemon_counter counter_of(const struct cache *cache, enum victim_cau
 /* False if flash cannot take it yet. */
 static bool evict(struct cache *cache, struct entry *entry)
 {
-    enum victim_cause cause = entry->chunk.node->queue;
+    enum victim_cause cause = victim_cause_of(entry->chunk.node);
 
     if (unlikely(entry->chunk.node->state != CHUNK_VICTIM))
         return true; /* reprieved with another link of its chain */
@@ -39,10 +40,14 @@ void evict_victims(struct cache *cache)
     unsigned count;
 
     while ((count = entries_from_list(cache, CHUNK_VICTIM, entries)) > 0) {
-        for (struct entry *entry = entries; entry < entries + count; entry++) {
-            if (!evict(cache, entry))
-                return;
-        }
+        unsigned done = 0;
+
+        recency_expect_departures(cache, entries, count);
+        while (done < count && evict(cache, &entries[done]))
+            done++;
+        recency_note_departures(cache, entries, done);
+        if (done < count)
+            return;
     }
 }
 

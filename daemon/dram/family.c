@@ -125,7 +125,7 @@ static void make_stale(struct cache *cache, const struct chunk *head)
 
 void family_judge_link(struct cache *cache, const struct entry *link)
 {
-    enum victim_cause cause = link->chunk.node->queue;
+    enum victim_cause cause = victim_cause_of(link->chunk.node);
     struct link_key key = {0};
     struct entry head;
 

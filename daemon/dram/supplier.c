@@ -1,5 +1,7 @@
 #include "daemon/dram/supplier.h"
 
+#include <sys/param.h>
+
 #include "daemon/dram/slabs.h"
 #include "daemon/policy/rebalance.h"
 #include "daemon/policy/recency.h"
@@ -10,16 +12,6 @@
 /* What writers can use while the daemon is away, if the class is large enough. */
 #define RESTING_TARGET 1024
 #define QUICK_DRAIN_MS 10
-
-static uint32_t lesser(uint32_t left, uint32_t right)
-{
-    return left < right ? left : right;
-}
-
-static uint32_t greater(uint32_t left, uint32_t right)
-{
-    return left > right ? left : right;
-}
 
 static struct supply *supply_of(struct cache *cache, const struct size_class *class)
 {
@@ -91,24 +83,40 @@ void supplier_withdraw(struct cache *cache, struct size_class *class)
     advance(cache, class, class->tail, CHUNK_FREE);
 }
 
+/* A chunk on offer holds no item, so a full pool offers few. */
 static uint32_t target_ceiling(struct cache *cache, const struct size_class *class)
 {
     uint64_t chunks = (uint64_t) class->slab_count * class->chunks_per_slab;
-    uint32_t limit = lesser(MAX_TARGET, cache->arena.geometry.ring_entries / 4);
+    uint64_t limit = MIN(MAX_TARGET, cache->arena.geometry.ring_entries / 4);
+    uint64_t share = chunks / 32;
+    uint64_t least = chunks >= 8;
 
-    if (slabs_can_grow(cache, pool_of(cache, class)))
-        return lesser(limit, greater((uint32_t)(chunks / 16), (class->chunks_per_slab + 1) / 2));
-    return lesser(limit, greater((uint32_t)(chunks / 32), chunks >= 8));
+    if (slabs_can_grow(cache, pool_of(cache, class))) {
+        share = chunks / 16;
+        least = (class->chunks_per_slab + 1) / 2;
+    } else if (class->reserve > least) {
+        least = MIN(class->reserve, chunks / CHUNKS_PER_RESERVED_CHUNK);
+    }
+    share = MAX(share, least);
+    return (uint32_t)MIN(limit, share);
+}
+
+static void set_target(struct cache *cache, struct size_class *class, uint32_t wanted)
+{
+    uint32_t ceiling = target_ceiling(cache, class);
+
+    class->target = MIN(wanted, ceiling);
 }
 
 static void raise_target(struct cache *cache, struct size_class *class)
 {
-    class->target = lesser(target_ceiling(cache, class), greater(2 * class->target, RESTING_TARGET));
+    set_target(cache, class, MAX(2 * class->target, RESTING_TARGET));
 }
 
 void supplier_note_shortage(struct cache *cache, struct size_class *class)
 {
     mark_supplied(cache, class);
+    rebalance_note_wait(cache, class);
     raise_target(cache, class);
     cache->has_work = true;
 }
@@ -174,7 +182,7 @@ void supplier_make_room(struct cache *cache)
             cache->now_ms - class->refilled_at < QUICK_DRAIN_MS)
             raise_target(cache, class);
         else
-            class->target = lesser(class->target, target_ceiling(cache, class));
+            set_target(cache, class, class->target);
         if (on_offer(class) < class->target)
             supplier_provide(cache, class, class->target - on_offer(class));
     }
@@ -244,10 +252,11 @@ void supplier_decay(struct cache *cache)
 {
     FOR_EACH_SUPPLIED(cache, class)
     {
-        uint32_t resting = lesser(RESTING_TARGET, (target_ceiling(cache, class) + 1) / 2);
+        uint32_t half_ceiling = (target_ceiling(cache, class) + 1) / 2;
+        uint32_t resting = MIN(RESTING_TARGET, half_ceiling);
 
         if (class->taken_this_second < class->target / 2 && class->target > resting)
-            class->target = greater(class->target / 2, resting);
+            class->target = MAX(class->target / 2, resting);
         class->taken_this_second = 0;
     }
 }

@@ -12,12 +12,40 @@
 #define HEAVIEST_RETURN 8
 #define CHECKS_PER_SLAB 8
 
+/* Classes keep the slabs that their writes waited for only while those are at most this share of the pool. */
+#define MOST_KEPT_SHARE 0.25
+
+#define WAITS_PER_RESERVED_CHUNK 8
+#define MOST_RESERVE 4
+#define MOST_RESERVE_SHARE (1.0 / 128) /* of the pool, for one class */
+
 /* The last slab is worth more than its share: without one, the next write has to wait. */
 #define NO_SLABS 0.5
+#define LAST_RESORT 1e15 /* a cost above any need */
 
 static double recent_hits(const struct size_class *class)
 {
     return class->needs.hits + (double)(class->hits - class->needs.hits_counted);
+}
+
+static void size_reserve(struct cache *cache, struct size_class *class)
+{
+    double affordable =
+        (double)pool_of(cache, class)->slab_limit * class->chunks_per_slab * MOST_RESERVE_SHARE;
+
+    class->reserve =
+        (uint32_t)fmin(fmin(class->needs.waits / WAITS_PER_RESERVED_CHUNK, affordable), MOST_RESERVE);
+}
+
+void rebalance_note_wait(struct cache *cache, struct size_class *class)
+{
+    class->needs.waits++;
+    size_reserve(cache, class);
+}
+
+static bool holds_reserve(const struct size_class *class, uint32_t slabs)
+{
+    return (uint64_t)slabs * class->chunks_per_slab >= CHUNKS_PER_RESERVED_CHUNK * (uint64_t) class->reserve;
 }
 
 void rebalance_fade_needs(struct cache *cache, struct pool *pool)
@@ -30,8 +58,11 @@ void rebalance_fade_needs(struct cache *cache, struct pool *pool)
             .admissions = class->needs.admissions * FADING,
             .returns = class->needs.returns * FADING,
             .hits = recent_hits(class) * FADING,
+            .waits = class->needs.waits * FADING,
+            .least_slabs = class->needs.least_slabs * FADING,
             .hits_counted = class->hits,
         };
+        size_reserve(cache, class);
     }
 }
 
@@ -52,11 +83,16 @@ static double need_of(const struct size_class *class, enum rebalance_strategy st
     return class->needs.returns + WEIGHT_OF_ADMISSION * class->needs.admissions;
 }
 
+static uint32_t slabs_staying(struct cache *cache, const struct size_class *class)
+{
+    return class->slab_count - slabs_leaving_class(cache, class);
+}
+
 /* How hard pressed the class would be with one slab less: 0 if it has one unused, infinite if it has none. */
 static double cost_of_giving(struct cache *cache, const struct size_class *class,
                              enum rebalance_strategy strategy)
 {
-    uint32_t slabs = class->slab_count - slabs_leaving_class(cache, class);
+    uint32_t slabs = slabs_staying(cache, class);
 
     if (slabs == 0)
         return INFINITY;
@@ -65,11 +101,34 @@ static double cost_of_giving(struct cache *cache, const struct size_class *class
     return (need_of(class, strategy) + WEIGHT_OF_ADMISSION) / (slabs > 1 ? slabs - 1 : NO_SLABS);
 }
 
+static bool is_in_use(const struct size_class *class)
+{
+    return class->needs.admissions + recent_hits(class) >= 0.5;
+}
+
 /* Its last slab holds all of a class's items, the hottest too, and balance is no reason to lose those. */
 static bool needs_last_slab(struct cache *cache, const struct size_class *class)
 {
-    return class->slab_count - slabs_leaving_class(cache, class) == 1 && class->counts[CHUNK_LINKED] > 0 &&
-           class->needs.admissions + recent_hits(class) >= 0.5;
+    return slabs_staying(cache, class) == 1 && class->counts[CHUNK_LINKED] > 0 && is_in_use(class);
+}
+
+/* With a slab less, a write would soon wait for one, and take it from the next such class. */
+static bool would_take_it_back(struct cache *cache, const struct size_class *class)
+{
+    uint32_t slabs = slabs_staying(cache, class);
+
+    return slabs <= class->needs.least_slabs + 0.5 || (slabs == 1 && class->needs.admissions >= 0.5) ||
+           !holds_reserve(class, slabs - 1);
+}
+
+static bool can_afford_kept_slabs(struct cache *cache, const struct pool *pool)
+{
+    const struct size_class *classes = pool_classes(cache, pool);
+    uint32_t kept = 0;
+
+    for (const struct size_class *class = classes; class < classes + pool->class_count; class ++)
+        kept += would_take_it_back(cache, class) ? class->slab_count : 0;
+    return kept <= MOST_KEPT_SHARE * pool->slab_limit;
 }
 
 static bool take_cheaper_than(struct cache *cache, struct pool *pool, struct size_class *receiver,
@@ -77,12 +136,16 @@ static bool take_cheaper_than(struct cache *cache, struct pool *pool, struct siz
 {
     struct size_class *classes = pool_classes(cache, pool);
     uint32_t count = pool->class_count;
+    bool keeps = can_afford_kept_slabs(cache, pool);
     double costs[MAX_CLASSES];
 
-    for (uint32_t i = 0; i < count; i++)
+    for (uint32_t i = 0; i < count; i++) {
         costs[i] = &classes[i] == receiver || (isfinite(limit) && needs_last_slab(cache, &classes[i]))
                        ? INFINITY
                        : cost_of_giving(cache, &classes[i], pool->definition.rebalance);
+        if (keeps && would_take_it_back(cache, &classes[i]))
+            costs[i] += LAST_RESORT;
+    }
     for (uint32_t attempt = 0; attempt < count && cache->release_count < MAX_RELEASES; attempt++) {
         uint32_t cheapest = 0;
 
@@ -110,11 +173,18 @@ void rebalance_note_evictions(struct cache *cache, struct size_class *class, uin
 
     double gain = strategy == REBALANCE_FREE_MEMORY ? 0 : need_of(class, strategy) / (class->slab_count + 1);
 
+    if (strategy != REBALANCE_FREE_MEMORY && slabs_chunks_coming(cache, class) == 0 &&
+        !holds_reserve(class, class->slab_count) && can_afford_kept_slabs(cache, pool))
+        gain = LAST_RESORT;
     /* An unused slab is taken even for no gain. */
     take_cheaper_than(cache, pool, class, gain / HYSTERESIS + DBL_MIN);
 }
 
 bool rebalance_take_slab(struct cache *cache, struct pool *pool, struct size_class *receiver)
 {
-    return take_cheaper_than(cache, pool, receiver, INFINITY);
+    if (!take_cheaper_than(cache, pool, receiver, INFINITY))
+        return false;
+    if (receiver)
+        receiver->needs.least_slabs = slabs_staying(cache, receiver) + 1;
+    return true;
 }

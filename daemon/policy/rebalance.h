@@ -12,12 +12,20 @@
  *                  small items stay longer. Each new item counts a little too, since a class that is still
  *                  growing has evicted nothing.
  *
+ * A write that waits for the daemon costs as much as hundreds that do not, and classes of rare or large items
+ * would be left with too little to avoid that. So two things outrank need, within a share of the pool. A
+ * class keeps a slab that it would soon have to take back. And a class of a few chunks whose writes keep
+ * waiting gets a reserve: chunks to keep on offer, and the slabs for them.
+ *
  * Needs fade as the pool admits new bytes, and not with time, so an idle cache forgets nothing.
  */
 #ifndef DAEMON_POLICY_REBALANCE_H
 #define DAEMON_POLICY_REBALANCE_H
 
 #include "daemon/cache.h"
+
+/* A class offers at most one of this many chunks as its reserve. */
+#define CHUNKS_PER_RESERVED_CHUNK 2
 
 void rebalance_fade_needs(struct cache *cache, struct pool *pool);
 
@@ -39,6 +47,9 @@ static inline void rebalance_note_replacement(struct size_class *class)
 
 /* A key that the class evicted `distance` evictions ago has come back. */
 void rebalance_note_return(struct cache *cache, struct size_class *class, uint64_t distance);
+
+/* A write found no chunk of the class. */
+void rebalance_note_wait(struct cache *cache, struct size_class *class);
 
 /* Now and then starts to move a slab to a class that evicts. */
 void rebalance_note_evictions(struct cache *cache, struct size_class *class, uint32_t count);

@@ -7,7 +7,6 @@
 /* An item reports at most one hit while this share of its class is replaced. */
 #define EPOCHS_PER_TURNOVER 16
 #define LONGEST_EPOCH_MS 60000
-#define VICTIM_BATCH 32
 
 /* Makes every item in the lane report its next hit. */
 static void advance_epoch(struct cache *cache, unsigned lane)
@@ -18,38 +17,42 @@ static void advance_epoch(struct cache *cache, unsigned lane)
                           memory_order_relaxed);
 }
 
-static void prefetch_key(const struct cache *cache, const struct chunk *chunk)
-{
-    const char *bytes = (const char *)chunk_item(cache, chunk);
-
-    __builtin_prefetch(bytes);
-    __builtin_prefetch(bytes + sizeof(struct item) + 15);
-}
-
-static uint64_t hash_and_prefetch(const struct cache *cache, const struct policy_world *world,
-                                  const struct chunk *chunk)
-{
-    uint64_t hash = history_hash(cache, chunk);
-
-    if (world->ghosts.count > 0)
-        __builtin_prefetch(history_block_of(world->ghosts, hash), 1);
-    if (world->sketch.count > 0)
-        __builtin_prefetch(history_block_of(world->sketch, hash), 1);
-    return hash;
-}
-
-/* Writers tend to stay with one class, so its world is kept from one arrival to the next. */
+/* Chunks tend to come in runs of one class, so its world is kept from one to the next. */
 struct class_world {
     const struct size_class *class;
     struct policy_world world;
 };
 
 static struct policy_world *world_for(struct cache *cache, struct class_world *last,
-                                      const struct chunk *chunk)
+                                      const struct size_class *class)
 {
-    if (last->class != chunk->class)
-        *last = (struct class_world){chunk->class, whole_world(cache, chunk->class)};
+    if (last->class != class) {
+        last->class = class;
+        whole_world(cache, class, &last->world);
+    }
     return &last->world;
+}
+
+/* All the classes of a pool have the same history. */
+static void prefetch_history(struct cache *cache, struct class_world *last, const struct size_class *class,
+                             uint64_t hash)
+{
+    const struct policy_world *world =
+        last->class && last->class->pool == class->pool ? &last->world : world_for(cache, last, class);
+
+    if (world->ghosts.count > 0)
+        __builtin_prefetch(history_block_of(world->ghosts, hash), 1);
+    if (world->sketch.count > 0)
+        __builtin_prefetch(history_block_of(world->sketch, hash), 1);
+}
+
+static uint64_t hash_arrival(struct cache *cache, const struct chunk *chunk)
+{
+    struct key_view key = chunk_key(cache, chunk);
+    uint8_t *size = &chunk->class->long_key_size;
+
+    *size = (uint8_t)(key.size >= *size ? key.size : *size - 1u);
+    return history_hash(chunk->class, key.hash);
 }
 
 void recency_recognise_arrivals(struct cache *cache)
@@ -63,14 +66,16 @@ void recency_recognise_arrivals(struct cache *cache)
     for (unsigned i = 0; i < arrivals->count && i < ARRIVAL_BATCH; i++) {
         struct chunk *chunk = &chunks[count];
 
-        if (chunk_by_position(cache, arrivals->positions[i], chunk) && chunk->node->state == CHUNK_LINKED)
-            hashes[count++] = hash_and_prefetch(cache, world_for(cache, &last, chunk), chunk);
+        if (!chunk_by_position(cache, arrivals->positions[i], chunk) || chunk->node->state != CHUNK_LINKED)
+            continue;
+        hashes[count] = hash_arrival(cache, chunk);
+        prefetch_history(cache, &last, chunk->class, hashes[count++]);
     }
     arrivals->count = 0;
     for (unsigned i = 0; i < count; i++) {
         struct size_class *class = chunks[i].class;
         uint64_t distance =
-            policy_recognise(&class->policy, world_for(cache, &last, &chunks[i]), chunks[i].id, hashes[i]);
+            policy_recognise(&class->policy, world_for(cache, &last, class), chunks[i].id, hashes[i]);
 
         if (distance != POLICY_NEVER_SEEN)
             rebalance_note_return(cache, class, distance);
@@ -84,7 +89,7 @@ static void await_recognition(struct cache *cache, const struct chunk *chunk)
     if (arrivals->count >= ARRIVAL_BATCH)
         recency_recognise_arrivals(cache);
     arrivals->positions[arrivals->count++] = position_of(chunk->ref);
-    prefetch_key(cache, chunk);
+    chunk_prefetch_key(cache, chunk);
 }
 
 static void link_chunk(struct cache *cache, const struct chunk *chunk)
@@ -120,9 +125,10 @@ void recency_reprieve(struct cache *cache, const struct chunk *chunk)
 void recency_touch(struct cache *cache, const struct chunk *chunk)
 {
     struct size_class *class = chunk->class;
-    struct policy_world world =
-        policy_table[class->policy.kind]->uses_sketch ? whole_world(cache, class) : plain_world(cache, class);
+    struct policy_world world = plain_world(cache, class);
 
+    if (policy_table[class->policy.kind]->uses_sketch)
+        whole_world(cache, class, &world);
     policy_touch(&class->policy, &world, chunk->id);
 }
 
@@ -158,32 +164,24 @@ struct cull {
 };
 
 /* Returns how many it chose: fewer than `wanted` only if there are no more. */
-static uint32_t condemn_batch(struct cache *cache, struct cull *cull, uint32_t wanted)
+static uint32_t condemn_some(struct cache *cache, struct cull *cull, uint32_t wanted)
 {
     struct size_class *class = cull->class;
-    struct chunk chunks[VICTIM_BATCH];
-    uint8_t queues[VICTIM_BATCH];
-    uint64_t hashes[VICTIM_BATCH];
+    const uint32_t *linked = &class->counts[CHUNK_LINKED];
+    struct chunk chunk;
     uint32_t count = 0;
 
-    while (count<wanted &&class->counts[CHUNK_LINKED]> cull->pinned.count && !cache_is_damaged(cache) &&
-           chunk_by_id(cache, policy_evict(&class->policy, &cull->world), CHUNK_LINKED, &chunks[count])) {
-        const struct chunk *chunk = &chunks[count];
-
-        if (unlikely(pin_set_has(&cache->pins, chunk->ref))) {
-            list_push(&cache->nodes, &cull->pinned, chunk->id);
+    while (count != wanted && *linked > cull->pinned.count && !cache_is_damaged(cache) &&
+           chunk_by_id(cache, policy_evict(&class->policy, &cull->world), CHUNK_LINKED, &chunk)) {
+        if (unlikely(pin_set_has(&cache->pins, chunk.ref))) {
+            list_push(&cache->nodes, &cull->pinned, chunk.id);
             continue;
         }
-        prefetch_key(cache, chunk);
-        queues[count++] = chunk->node->queue;
-        cull->idle_seconds += policy_idle_seconds(&cull->world, chunk->node);
-        chunk_leave_linked(cache, chunk);
-        chunk_condemn(cache, chunk, cull->cause);
+        cull->idle_seconds += policy_idle_seconds(&cull->world, chunk.node);
+        chunk_leave_linked(cache, &chunk);
+        chunk_condemn(cache, &chunk, cull->cause);
+        count++;
     }
-    for (uint32_t i = 0; i < count; i++)
-        hashes[i] = hash_and_prefetch(cache, &cull->world, &chunks[i]);
-    for (uint32_t i = 0; i < count; i++)
-        policy_remember(&class->policy, &cull->world, hashes[i], queues[i]);
     return count;
 }
 
@@ -204,16 +202,41 @@ uint32_t recency_choose_victims(struct cache *cache, struct size_class *class, u
     if (class->counts[CHUNK_LINKED] == 0)
         return 0;
 
-    struct cull cull = {.class = class, .cause = cause, .world = whole_world(cache, class)};
-    uint32_t chosen = 0;
+    struct cull cull = {.class = class, .cause = cause};
 
+    whole_world(cache, class, &cull.world);
     reuse_scan_pins_if_old(cache);
-    for (uint32_t batch = VICTIM_BATCH; batch == VICTIM_BATCH && chosen < wanted; chosen += batch)
-        batch = condemn_batch(cache, &cull, wanted - chosen < VICTIM_BATCH ? wanted - chosen : VICTIM_BATCH);
+
+    uint32_t chosen = condemn_some(cache, &cull, wanted);
+
     return_pinned(cache, &cull);
     if (chosen > 0)
         class->eviction_age = (uint32_t)(cull.idle_seconds / chosen);
     return chosen;
+}
+
+void recency_expect_departures(struct cache *cache, const struct entry *victims, unsigned count)
+{
+    struct class_world last = {0};
+
+    for (const struct entry *victim = victims; victim < victims + count; victim++)
+        prefetch_history(cache, &last, victim->chunk.class,
+                         history_hash(victim->chunk.class, victim->key.hash));
+}
+
+void recency_note_departures(struct cache *cache, const struct entry *victims, unsigned count)
+{
+    struct class_world last = {0};
+
+    for (const struct entry *victim = victims; victim < victims + count; victim++) {
+        struct size_class *class = victim->chunk.class;
+        const struct node *node = victim->chunk.node;
+
+        if (node->state != CHUNK_LINKED && node->state != CHUNK_VICTIM &&
+            victim_cause_of(node) <= VICTIM_FOR_INDEX)
+            policy_remember(&class->policy, world_for(cache, &last, class),
+                            history_hash(class, victim->key.hash), node->queue);
+    }
 }
 
 void recency_tick(struct cache *cache)

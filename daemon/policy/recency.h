@@ -2,7 +2,7 @@
 #ifndef DAEMON_POLICY_RECENCY_H
 #define DAEMON_POLICY_RECENCY_H
 
-#include "daemon/dram/chunks.h"
+#include "daemon/dram/entries.h"
 
 /* Links a newly published chunk. */
 void recency_admit(struct cache *cache, const struct chunk *chunk);
@@ -23,5 +23,9 @@ uint32_t recency_choose_victims(struct cache *cache, struct size_class *class, u
 
 /* Call once a second. */
 void recency_tick(struct cache *cache);
+
+/* Before and after an attempt to evict each of these, so that the policy knows those keys if they return. */
+void recency_expect_departures(struct cache *cache, const struct entry *victims, unsigned count);
+void recency_note_departures(struct cache *cache, const struct entry *victims, unsigned count);
 
 #endif

@@ -2,18 +2,13 @@
 
 #include "daemon/dram/entries.h"
 
-#define CLASS_SALT UINT64_C(0x9e3779b97f4a7c15)
-
-uint64_t history_hash(const struct cache *cache, const struct chunk *chunk)
-{
-    return chunk_key(cache, chunk).hash + chunk->class->number * CLASS_SALT;
-}
-
 static uint64_t hash_of(void *context, chunk_id id)
 {
     struct chunk chunk;
 
-    return chunk_by_id(context, id, CHUNK_LINKED, &chunk) ? history_hash(context, &chunk) : 0;
+    return chunk_by_id(context, id, CHUNK_LINKED, &chunk)
+               ? history_hash(chunk.class, chunk_key(context, &chunk).hash)
+               : 0;
 }
 
 /*
@@ -49,24 +44,22 @@ static struct history history_of(struct cache *cache, const struct pool *pool)
     return (struct history){cache->ledger.history.blocks + part->first_block, part->block_count};
 }
 
-struct policy_world whole_world(struct cache *cache, const struct size_class *class)
+void whole_world(struct cache *cache, const struct size_class *class, struct policy_world *out)
 {
     struct pool *pool = pool_of(cache, class);
-    struct policy_world world = plain_world(cache, class);
 
-    world.capacity = (uint64_t)pool->slab_limit * class->chunks_per_slab;
-    world.ghosts = history_of(cache, pool);
+    *out = plain_world(cache, class);
+    out->capacity = (uint64_t)pool->slab_limit * class->chunks_per_slab;
+    out->ghosts = history_of(cache, pool);
     if (policy_table[class->policy.kind]->uses_sketch) {
         /* Rebalancing still needs some ghosts. */
-        uint32_t ghost_blocks = world.ghosts.count / 4;
+        uint32_t ghost_blocks = out->ghosts.count / 4;
 
-        world.sketch =
-            (struct history){world.ghosts.blocks + ghost_blocks, world.ghosts.count - ghost_blocks};
-        world.ghosts.count = ghost_blocks;
-        world.sketch_clock = &pool->history.sketch_clock;
-        world.sketch_items = pool->items;
-        world.hash_of = hash_of;
-        world.context = cache;
+        out->sketch = (struct history){out->ghosts.blocks + ghost_blocks, out->ghosts.count - ghost_blocks};
+        out->ghosts.count = ghost_blocks;
+        out->sketch_clock = &pool->history.sketch_clock;
+        out->sketch_items = pool->items;
+        out->hash_of = hash_of;
+        out->context = cache;
     }
-    return world;
 }

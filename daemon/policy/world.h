@@ -18,9 +18,13 @@ static inline struct policy_world plain_world(struct cache *cache, const struct 
     };
 }
 
-struct policy_world whole_world(struct cache *cache, const struct size_class *class);
+/* Fills `out` in place: most of a world's fields are read just after they are written. */
+void whole_world(struct cache *cache, const struct size_class *class, struct policy_world *out);
 
-/* The hash of a chunk's key as its class's policy knows it. A key is a stranger to every other class. */
-uint64_t history_hash(const struct cache *cache, const struct chunk *chunk);
+/* A key's hash as a class's policy knows it. A key is a stranger to every other class. */
+static inline uint64_t history_hash(const struct size_class *class, uint64_t key_hash)
+{
+    return key_hash + class->number * UINT64_C(0x9e3779b97f4a7c15);
+}
 
 #endif
