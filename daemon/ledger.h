@@ -65,6 +65,7 @@ struct class_needs {
     double admissions;
     double returns;
     double hits;
+    double new_slab;       /* 1 when it is given one */
     double waits;          /* writes that found no chunk */
     double least_slabs;    /* with fewer, one of its writes had to wait for a slab */
     uint64_t hits_counted; /* how many of the class's hits are in `hits` */

@@ -15,8 +15,8 @@
 /* Classes keep the slabs that their writes waited for only while those are at most this share of the pool. */
 #define MOST_KEPT_SHARE 0.25
 
-#define WAITS_PER_RESERVED_CHUNK 8
-#define MOST_RESERVE 4
+#define WAITS_PER_RESERVED_SLAB 16.0 /* and one for each chunk */
+#define MOST_RESERVE 8
 #define MOST_RESERVE_SHARE (1.0 / 128) /* of the pool, for one class */
 
 /* The last slab is worth more than its share: without one, the next write has to wait. */
@@ -32,9 +32,9 @@ static void size_reserve(struct cache *cache, struct size_class *class)
 {
     double affordable =
         (double)pool_of(cache, class)->slab_limit * class->chunks_per_slab * MOST_RESERVE_SHARE;
+    double earned = class->needs.waits / (1 + WAITS_PER_RESERVED_SLAB / class->chunks_per_slab);
 
-    class->reserve =
-        (uint32_t)fmin(fmin(class->needs.waits / WAITS_PER_RESERVED_CHUNK, affordable), MOST_RESERVE);
+    class->reserve = (uint32_t)fmin(fmin(earned, affordable), MOST_RESERVE);
 }
 
 void rebalance_note_wait(struct cache *cache, struct size_class *class)
@@ -58,6 +58,7 @@ void rebalance_fade_needs(struct cache *cache, struct pool *pool)
             .admissions = class->needs.admissions * FADING,
             .returns = class->needs.returns * FADING,
             .hits = recent_hits(class) * FADING,
+            .new_slab = class->needs.new_slab * FADING,
             .waits = class->needs.waits * FADING,
             .least_slabs = class->needs.least_slabs * FADING,
             .hits_counted = class->hits,
@@ -96,7 +97,8 @@ static double cost_of_giving(struct cache *cache, const struct size_class *class
 
     if (slabs == 0)
         return INFINITY;
-    if (class->free.count >= class->chunks_per_slab)
+    /* A slab that it has had no time to fill would otherwise go from class to class for ever. */
+    if (class->free.count / class->chunks_per_slab > (class->needs.new_slab >= 0.5))
         return 0;
     return (need_of(class, strategy) + WEIGHT_OF_ADMISSION) / (slabs > 1 ? slabs - 1 : NO_SLABS);
 }
@@ -153,8 +155,11 @@ static bool take_cheaper_than(struct cache *cache, struct pool *pool, struct siz
             cheapest = costs[i] < costs[cheapest] ? i : cheapest;
         if (costs[cheapest] >= limit)
             return false;
-        if (slabs_begin_release(cache, &classes[cheapest], receiver))
+        if (slabs_begin_release(cache, &classes[cheapest], receiver)) {
+            if (receiver)
+                receiver->needs.new_slab = 1;
             return true;
+        }
         costs[cheapest] = INFINITY; /* every slab of it is pinned */
     }
     return false;
