@@ -141,7 +141,7 @@ static void read_finished(void *context, int error)
         return;
     }
     block_cache_count(read->cache, NAVY_BYTES_READ, read->buffer_size);
-    read->verify = (struct chore){.run = verify, .done = verified, .size = read->buffer_size};
+    read->verify.size = read->buffer_size;
     chores_add(read->cache->setup.chores, &read->verify);
 }
 
@@ -210,6 +210,8 @@ static int enqueue(struct block_cache *cache, const struct read *request, const 
     if (!read)
         return -ENOMEM;
     *read = *request;
+    read->verify.run = verify;
+    read->verify.done = verified;
     read->cache = cache;
     read->extent = extent;
     read->region = (uint32_t)(extent.address / cache->geometry.region_size);

@@ -147,7 +147,6 @@ static void read_finished(void *context, int error)
         return;
     }
     small_count(lookup->small, NAVY_BYTES_READ, DEVICE_BLOCK);
-    lookup->search = (struct chore){.run = search_page, .done = page_searched, .size = DEVICE_BLOCK};
     chores_add(lookup->small->setup.chores, &lookup->search);
 }
 
@@ -261,7 +260,8 @@ int lookup_start(struct small *small, uint64_t hash, const void *key, size_t key
         free(lookup);
         return -ENOMEM;
     }
-    *lookup = (struct lookup){.small = small,
+    *lookup = (struct lookup){.search = {.run = search_page, .done = page_searched, .size = DEVICE_BLOCK},
+                              .small = small,
                               .activity = activity,
                               .purpose = purpose,
                               .found = found,

@@ -16,6 +16,7 @@ static bool gather_incoming(struct rewrite *rewrite)
     merge->candidates = malloc(count * sizeof(*merge->candidates));
     if (!merge->candidates)
         return false;
+    merge->incoming_count = 0;
     for (const struct log_read *read = rewrite->log; read < rewrite->log + rewrite->log_count; read++)
         if (log_entry_is_current(&read->entry))
             merge->candidates[merge->incoming_count++] =
