@@ -6,7 +6,7 @@
 #include "shm/supply.h"
 
 #define MAX_TOMBSTONE_CHUNK 16384
-#define MAX_PREFETCH 256
+#define MAX_PREFETCH 512
 
 static void prefetch_for_writing(const struct arena *arena, item_ref ref, size_t size)
 {
@@ -24,6 +24,7 @@ static int take_chunk(struct call *call, struct session *session, uint32_t numbe
     struct supply_offer offer;
 
     while (supply_peek(&session->arena, supply, size, &offer)) {
+        prefetch_for_writing(&session->arena, offer.ref, size);
         *held = pin_set(session, *held, offer.ref, limit);
         if (unlikely(!*held))
             return -EMFILE;
@@ -31,7 +32,8 @@ static int take_chunk(struct call *call, struct session *session, uint32_t numbe
         if (!supply_take(supply, &offer))
             continue;
         crash_point("chunk-taken");
-        prefetch_for_writing(&session->arena, offer.next, size);
+        if ((*held)->ref == offer.previous) /* else the next is likely to go to another core */
+            prefetch_for_writing(&session->arena, offer.next, size);
         if (unlikely(supply_wants_doorbell(supply, &offer)))
             link_ring_doorbell(call->client);
         (*held)->ref = offer.ref;

@@ -13,7 +13,9 @@
 struct supply_offer {
     uint64_t head;
     item_ref ref;
-    item_ref next; /* a guess at a chunk that will be offered soon, for prefetching; unchecked */
+    /* For prefetching, and unchecked: the chunk that was offered before it, and one that will be soon. */
+    item_ref previous;
+    item_ref next;
 };
 
 /* False if the supply is empty, or what it offers does not lie in the slabs or hold `size` bytes. */
@@ -38,6 +40,8 @@ static inline bool supply_peek(const struct arena *arena, const struct supply *s
     out->head = head;
     out->ref =
         arena_chunk_ref(arena, atomic_load_explicit(&ring[head & mask], memory_order_relaxed), chunk_size);
+    out->previous = arena_chunk_ref(
+        arena, atomic_load_explicit(&ring[(head - 1) & mask], memory_order_relaxed), chunk_size);
     out->next = arena_chunk_ref(arena, atomic_load_explicit(&ring[(head + 2) & mask], memory_order_relaxed),
                                 chunk_size);
     return arena_holds(arena, out->ref) && arena_holds_bytes(arena, out->ref, size);
