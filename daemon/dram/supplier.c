@@ -12,6 +12,7 @@
 /* What writers can use while the daemon is away, if the class is large enough. */
 #define RESTING_TARGET 1024
 #define QUICK_DRAIN_MS 10
+#define NODES_AHEAD 8
 
 static struct supply *supply_of(struct cache *cache, const struct size_class *class)
 {
@@ -56,6 +57,11 @@ static void advance(struct cache *cache, struct size_class *class, uint64_t end,
     for (; class->head < end; class->head++) {
         chunk_id id = atomic_load_explicit(ring_entry(cache, class, class->head), memory_order_relaxed);
 
+        if (end - class->head > NODES_AHEAD)
+            __builtin_prefetch(node_at(&cache->nodes, atomic_load_explicit(
+                                                          ring_entry(cache, class, class->head + NODES_AHEAD),
+                                                          memory_order_relaxed)),
+                               1);
         if (chunk_by_id(cache, id, CHUNK_SUPPLIED, &chunk))
             chunk_move(cache, &chunk, state);
     }
