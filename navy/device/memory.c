@@ -1,7 +1,7 @@
 /*
- * A file in memory, mapped. A few small reads are copied at once and all else on threads. The file is mapped
- * only when every page of it is allocated, so a full file system cannot raise SIGBUS; until then, system
- * calls do the work.
+ * A file in memory, mapped. Reads are copied at once, up to a limit for each poll, and all else on threads.
+ * The file is mapped only when every page of it is allocated, so a full file system cannot raise SIGBUS;
+ * until then, system calls do the work.
  */
 #include <errno.h>
 #include <stdlib.h>
@@ -53,7 +53,7 @@ static void submit(struct device *device, struct device_request *request)
     request->descriptor = memory->claim.descriptor;
     request->place = mapped ? memory->mapping + request->offset : NULL;
     if (!mapped || request->operation != DEVICE_READ ||
-        memory->inline_bytes + request->size > CHORE_BATCH_BYTES) {
+        memory->inline_bytes + request->size > MAX_INLINE_BYTES) {
         workers_submit(memory->workers, &request->job);
         return;
     }

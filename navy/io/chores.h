@@ -14,7 +14,7 @@
 #include "navy/units.h"
 
 /*
- * The most bytes that the owner's thread checksums or copies in one poll. A lone batch of this size costs it
+ * The most bytes of chores that the owner's thread does in one poll. A lone batch of this size costs it
  * less than a hand-over does; docs/flash.md has the figures.
  */
 #define MAX_INLINE_BYTES (256 * KIB)
