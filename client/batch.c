@@ -122,7 +122,7 @@ int batch_end(struct batch *batch)
     return error;
 }
 
-int batch_run(struct call *call, struct batch *batch)
+static int batch_run(struct call *call, struct batch *batch)
 {
     int error = batch_begin(batch);
 

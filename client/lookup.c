@@ -187,11 +187,13 @@ PUBLIC int hc_find_with(hc_client *client, const void *key, size_t key_size, uns
     return search_for_value(&(struct call){client, ONLY_IF_DAEMON_RUNS, 0}, &hashed, flags, FOR_HANDLE, out);
 }
 
-static int could_exist_in(struct session *session, const struct key *key)
+static int could_exist_in(struct call *call, struct session *session, const struct key *key, void *context)
 {
     hc_handle *handle;
     int result = search_dram(session, key, HC_PEEK, FOR_THIS_CALL, &handle);
 
+    (void)call;
+    (void)context;
     if (result == 0) {
         result = kind_has_value(handle_item(handle)->kind);
         pin_drop(handle);
@@ -208,19 +210,7 @@ static int could_exist_in(struct session *session, const struct key *key)
 
 PUBLIC int hc_could_exist(hc_client *client, const void *key, size_t key_size)
 {
-    struct call call = {client, ONLY_IF_DAEMON_RUNS, 0};
-    struct session *session;
-    int result = client ? check_key(key, key_size) : -EINVAL;
+    int result = read_until_settled(client, key, key_size, could_exist_in, NULL);
 
-    if (result < 0)
-        return result;
-
-    struct key hashed = key_of(key, key_size);
-
-    do {
-        result = call_session(&call, &session);
-        if (result == 0)
-            result = could_exist_in(session, &hashed);
-    } while (result == -ESTALE);
     return result == -ETIMEDOUT ? 0 : result;
 }

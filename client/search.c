@@ -104,6 +104,26 @@ int search_interpret(hc_handle *handle)
     return kind == ITEM_ABSENT ? -ENODATA : kind == ITEM_MAP ? -EPROTOTYPE : -ENOENT;
 }
 
+int read_until_settled(hc_client *client, const void *key, size_t key_size, read_attempt *attempt,
+                       void *context)
+{
+    int result = client ? check_key(key, key_size) : -EINVAL;
+
+    if (result < 0)
+        return result;
+
+    struct call call = {client, ONLY_IF_DAEMON_RUNS, 0};
+    struct key hashed = key_of(key, key_size);
+    struct session *session;
+
+    do {
+        result = call_session(&call, &session);
+        if (result == 0)
+            result = attempt(&call, session, &hashed, context);
+    } while (result == -ESTALE);
+    return result;
+}
+
 int search_for_value(struct call *call, const struct key *key, unsigned flags, enum pin_limit limit,
                      hc_handle **out)
 {

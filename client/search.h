@@ -123,8 +123,6 @@ struct batch {
  * nothing. */
 int batch_begin(struct batch *batch);
 int batch_end(struct batch *batch);
-/* The two, with the wait between them. */
-int batch_run(struct call *call, struct batch *batch);
 
 /* Counts a user's lookup, which found `handle` if the result is 0, and returns the result as the user is to
  * see it. */
@@ -132,6 +130,14 @@ int search_conclude(struct session *session, int result, unsigned flags, hc_hand
 
 /* For a found item that is no chain's head: hides its tag, or drops it and says why it is no value. */
 int search_interpret(hc_handle *handle);
+
+/* -ESTALE brings another attempt. */
+typedef int read_attempt(struct call *call, struct session *session, const struct key *key, void *context);
+
+/* Checks the arguments, and makes attempts until one ends otherwise. -ETIMEDOUT: no daemon could be reached.
+ */
+int read_until_settled(hc_client *client, const void *key, size_t key_size, read_attempt *attempt,
+                       void *context);
 
 /* A user's whole lookup. Unlike the steps, it attaches anew when it has to, opens chains, and counts. */
 int search_for_value(struct call *call, const struct key *key, unsigned flags, enum pin_limit limit,

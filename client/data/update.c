@@ -104,30 +104,25 @@ PUBLIC int hc_increment(hc_client *client, int pool, const void *key, size_t key
     return error;
 }
 
-PUBLIC int hc_get_ttl(hc_client *client, const void *key, size_t key_size, uint32_t *ttl_seconds)
+static int attempt_ttl(struct call *call, struct session *session, const struct key *key, void *ttl_seconds)
 {
-    struct call call = {client, ONLY_IF_DAEMON_RUNS, 0};
-    struct session *session;
     hc_handle *handle;
-    int result = client && ttl_seconds ? check_key(key, key_size) : -EINVAL;
+    int result = search(call, session, key, HC_PEEK, FOR_THIS_CALL, &handle);
 
     if (result < 0)
         return result;
-
-    struct key hashed = key_of(key, key_size);
-
-    do {
-        result = call_session(&call, &session);
-        if (result == 0)
-            result = search(&call, session, &hashed, HC_PEEK, FOR_THIS_CALL, &handle);
-    } while (result == -ESTALE);
-    if (result < 0)
-        return is_miss(result) || result == -ETIMEDOUT ? -ENOENT : result;
     result = kind_has_value(handle_item(handle)->kind) ? 0 : -ENOENT;
     if (result == 0)
-        *ttl_seconds = hc_handle_ttl(handle);
+        *(uint32_t *)ttl_seconds = hc_handle_ttl(handle);
     pin_drop(handle);
     return result;
+}
+
+PUBLIC int hc_get_ttl(hc_client *client, const void *key, size_t key_size, uint32_t *ttl_seconds)
+{
+    int result = ttl_seconds ? read_until_settled(client, key, key_size, attempt_ttl, ttl_seconds) : -EINVAL;
+
+    return is_miss(result) || result == -ETIMEDOUT ? -ENOENT : result;
 }
 
 struct ttl_change {

@@ -123,6 +123,74 @@ static void memory_follows_a_shift_to_large_values(void **state)
     hc_close(client);
 }
 
+/* Small values of eight sizes, in equal numbers. Returns the next unused key. */
+static uint32_t write_common_sizes(hc_client *client, uint32_t number, uint32_t count)
+{
+    for (uint32_t end = number + count; number < end; number++)
+        assert_int_equal(value_set(client, number, 0, 200 + number % 8 * 60), 0);
+    return number;
+}
+
+/* With rare sizes of 16 classes, up to half a slab, in no order. About ten such rounds turn 32 MiB over. */
+static uint32_t write_a_round(hc_client *client, uint32_t number)
+{
+    for (int i = 0; i < 16; i++) {
+        size_t size = 4000;
+
+        for (uint32_t steps = number * UINT32_C(0x9e3779b1) >> 28; steps > 0; steps--)
+            size += size / 5;
+        assert_int_equal(value_set(client, number++, 0, size), 0);
+        number = write_common_sizes(client, number, 400);
+    }
+    return number;
+}
+
+static void a_steady_mix_of_common_and_rare_sizes_moves_few_slabs(void **state)
+{
+    struct testbed *bed = *state;
+
+    testbed_configure(bed, "--memory", "32M");
+    testbed_start(bed);
+
+    hc_client *client = testbed_client(bed, 0);
+    uint32_t number = write_common_sizes(client, 0, 100000);
+
+    for (int round = 0; round < 60; round++)
+        number = write_a_round(client, number);
+
+    uint64_t settled = testbed_stat(bed, "slab_releases");
+
+    for (int round = 0; round < 60; round++)
+        number = write_a_round(client, number);
+    assert_in_range(testbed_stat(bed, "slab_releases") - settled, 0, 30);
+    testbed_assert_sound(bed);
+    hc_close(client);
+}
+
+static void writes_of_a_slab_each_come_to_find_a_chunk_waiting(void **state)
+{
+    struct testbed *bed = *state;
+    uint64_t waits = 0;
+
+    testbed_configure(bed, "--memory", "32M");
+    testbed_start(bed);
+
+    hc_client *client = testbed_client(bed, 0);
+    uint32_t number = write_common_sizes(client, 0, 100000);
+
+    for (int i = 0; i < 60; i++) {
+        if (i == 40)
+            waits = testbed_stat(bed, "allocation_requests");
+        assert_int_equal(value_set(client, number++, 0, (size_t)hc_max_link_size(client, HC_DEFAULT_POOL)),
+                         0);
+        for (int round = 0; round < 2; round++)
+            let_daemon_catch_up(bed);
+    }
+    assert_in_range(testbed_stat(bed, "allocation_requests") - waits, 0, 5);
+    testbed_assert_sound(bed);
+    hc_close(client);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -130,6 +198,8 @@ int main(void)
         TESTBED_TEST(used_keys_outlast_a_scan_even_if_they_were_rewritten),
         TESTBED_TEST(keys_that_return_after_eviction_outlast_a_scan),
         TESTBED_TEST(memory_follows_a_shift_to_large_values),
+        TESTBED_TEST(a_steady_mix_of_common_and_rare_sizes_moves_few_slabs),
+        TESTBED_TEST(writes_of_a_slab_each_come_to_find_a_chunk_waiting),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -145,24 +145,13 @@ static void choose(struct comparison *comparison, size_t index)
         comparison->needed[measure->subject] = comparison->needed[measure->baseline] = true;
 }
 
-static size_t find_measure(const char *name)
-{
-    const char *names[MEASURE_COUNT];
-    for (size_t i = 0; i < MEASURE_COUNT; i++) {
-        if (strcasecmp(measures[i].name, name) == 0)
-            return i;
-        names[i] = measures[i].name;
-    }
-    usage_error_unknown("measure", name, names, MEASURE_COUNT);
-}
-
 static void choose_listed(struct comparison *comparison, const char *list)
 {
     do {
         char name[64];
         int size = (int)strcspn(list, ",");
         (void)snprintf(name, sizeof name, "%.*s", size, list);
-        choose(comparison, find_measure(name));
+        choose(comparison, option_choose("measure", name, measures));
         list += size;
     } while (*list++);
 }
