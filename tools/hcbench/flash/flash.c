@@ -24,7 +24,7 @@ static const struct row {
 } rows[] = {
     {"speed",
      measure_speed,
-     {AT_LEAST("hit_rate", "4 KB hits a second, 32 in flight, against fio", FIGURE_RATIO, 0.6),
+     {AT_LEAST("hit_rate", "4 KB hits a second, 32 in flight, against fio", FIGURE_RATIO, 0.75),
       AT_MOST("hit_latency", "a hit's median time, against a round trip and a read", FIGURE_RATIO, 1.3)}},
     {"filter",
      measure_filter,
