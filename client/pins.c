@@ -81,7 +81,8 @@ uint32_t handle_now(struct hc_handle *handle)
 
     if (unlikely(moment != handle->clock_read_at)) {
         handle->clock_read_at = moment;
-        handle->clock_ticks = clock_ticks(handle->session->clock_offset);
+        clock_refresh(&handle->clock_ticks, &handle->session->extras[pin_number(handle)].coarse_read,
+                      handle->session->clock_offset);
     }
     return handle->clock_ticks;
 }

@@ -61,6 +61,7 @@ struct hc_handle {
 struct handle_extra {
     struct chain *chain;  /* with STATUS_CHAIN */
     uint64_t copied_from; /* by hc_find_to_write(): the version; 0 for any other writable handle */
+    int64_t coarse_read;  /* goes with clock_ticks */
 };
 
 /* Keeps threads on pins, and so on cache lines, of their own. Sharing a lane is slower but correct. */

@@ -91,6 +91,7 @@ struct size_class {
     uint32_t taken_this_second;
     int64_t refilled_at;
 
+    chunk_id newest; /* the last one admitted; only ever compared */
     uint32_t admitted_this_epoch;
     uint32_t evicted_since_balance;
     struct class_needs needs;

@@ -29,9 +29,20 @@ static inline uint32_t clock_ticks(int64_t offset)
 }
 
 /*
- * Reading CLOCK_BOOTTIME costs half a lookup. This costs far less, and while it has not changed at all, an
- * earlier reading still serves: no more than some microseconds have passed, or elsewhere a scheduler tick.
+ * Reading CLOCK_BOOTTIME costs half a lookup, and with some clock sources a system call. The coarse wall
+ * clock never needs one, and while it has not changed at all, no more than a scheduler tick has passed.
  */
+static inline void clock_refresh(uint32_t *ticks, int64_t *coarse_read, int64_t offset)
+{
+    int64_t coarse = clock_nanoseconds(CLOCK_REALTIME_COARSE);
+
+    if (coarse != *coarse_read) {
+        *coarse_read = coarse;
+        *ticks = clock_ticks(offset);
+    }
+}
+
+/* Cheaper again where there is a cycle counter. While this has not changed, nothing needs refreshing. */
 static inline uint64_t clock_moment(void)
 {
 #ifdef __x86_64__

@@ -12,8 +12,10 @@ static inline uint32_t cached_clock_now(struct cached_clock *clock)
 {
     uint64_t moment = clock_moment();
 
-    if (unlikely(moment != clock->read_at))
-        *clock = (struct cached_clock){moment, clock_ticks(0)};
+    if (unlikely(moment != clock->read_at)) {
+        clock->read_at = moment;
+        clock_refresh(&clock->ticks, &clock->coarse_read, 0);
+    }
     return clock->ticks;
 }
 

@@ -55,6 +55,7 @@ struct object_record {
 
 struct cached_clock {
     uint64_t read_at;
+    int64_t coarse_read;
     uint32_t ticks;
 };
 

@@ -71,7 +71,7 @@ static bool arrange_chunk(struct cache *cache, struct demand *demand)
     struct size_class *class = demand->class;
     uint32_t leaving = class_leaving(class);
 
-    if (supplier_provide(cache, class, 1)) {
+    if (supplier_provide_one(cache, class)) {
         /* Only what flash is holding up needs no further round: its progress brings one. */
         cache->has_work |= !cache->flash || class_leaving(class) != leaving || class->free.count > 0;
         return true;

@@ -154,7 +154,8 @@ bool supplier_take(struct cache *cache, struct size_class *class, struct chunk *
     return true;
 }
 
-bool supplier_provide(struct cache *cache, struct size_class *class, uint32_t wanted)
+/* Cuts free slabs for `wanted` chunks, and returns how many of those must come from evictions. */
+static uint32_t grow_for(struct cache *cache, struct size_class *class, uint32_t wanted)
 {
     struct pool *pool = pool_of(cache, class);
 
@@ -164,13 +165,26 @@ bool supplier_provide(struct cache *cache, struct size_class *class, uint32_t wa
 
     uint32_t coming = class->free.count + class_leaving(class) + slabs_chunks_coming(cache, class);
 
-    if (coming >= wanted)
+    return coming < wanted ? wanted - coming : 0;
+}
+
+bool supplier_provide_one(struct cache *cache, struct size_class *class)
+{
+    if (grow_for(cache, class, 1) == 0)
         return true;
 
-    uint32_t chosen = recency_choose_victims(cache, class, wanted - coming, VICTIM_FOR_MEMORY);
+    uint32_t chosen = recency_choose_victims(cache, class, 1, VICTIM_FOR_MEMORY);
 
     rebalance_note_evictions(cache, class, chosen);
-    return coming + chosen >= wanted;
+    return chosen > 0;
+}
+
+static void provide_ahead(struct cache *cache, struct size_class *class, uint32_t wanted)
+{
+    uint32_t lacking = grow_for(cache, class, wanted);
+
+    if (lacking > 0)
+        rebalance_note_evictions(cache, class, recency_choose_victims_ahead(cache, class, lacking));
 }
 
 static uint32_t on_offer(const struct size_class *class)
@@ -190,7 +204,7 @@ void supplier_make_room(struct cache *cache)
         else
             set_target(cache, class, class->target);
         if (on_offer(class) < class->target)
-            supplier_provide(cache, class, class->target - on_offer(class));
+            provide_ahead(cache, class, class->target - on_offer(class));
     }
 }
 

@@ -23,9 +23,8 @@ void supplier_note_shortage(struct cache *cache, struct size_class *class);
 /* Leases a chunk to the daemon itself, if there is one to be had at once. */
 bool supplier_take(struct cache *cache, struct size_class *class, struct chunk *out);
 
-/* Cuts free slabs or chooses victims, so that the class will have `wanted` free chunks. False if it cannot.
- */
-bool supplier_provide(struct cache *cache, struct size_class *class, uint32_t wanted);
+/* Cuts a free slab or chooses a victim, so that the class will have a free chunk. False if it cannot. */
+bool supplier_provide_one(struct cache *cache, struct size_class *class);
 
 /* The two halves of a round. Between them, victims become free chunks. */
 void supplier_make_room(struct cache *cache);

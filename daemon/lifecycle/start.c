@@ -167,8 +167,12 @@ static int resume(struct cache *cache, struct start *start)
 {
     const char *problem = revive(cache, start);
 
-    if (problem)
-        return start_cold(cache, start, problem);
+    if (problem) {
+        /* The first check took the arena to be kept, with the slabs that it has given back. */
+        int error = check_space(cache, false, start->plan);
+
+        return error < 0 ? error : start_cold(cache, start, problem);
+    }
 
     int error = open_flash(cache, start, atomic_load(&cache->ledger.header->flash_id));
 

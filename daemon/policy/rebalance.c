@@ -39,7 +39,10 @@ static void size_reserve(struct cache *cache, struct size_class *class)
 
 void rebalance_note_wait(struct cache *cache, struct size_class *class)
 {
-    class->needs.waits++;
+    enum rebalance_strategy strategy = pool_of(cache, class)->definition.rebalance;
+
+    /* These two would give it no slabs for a reserve. */
+    class->needs.waits += strategy != REBALANCE_OFF && strategy != REBALANCE_FREE_MEMORY;
     size_reserve(cache, class);
 }
 

@@ -7,6 +7,7 @@
 /* An item reports at most one hit while this share of its class is replaced. */
 #define EPOCHS_PER_TURNOVER 16
 #define LONGEST_EPOCH_MS 60000
+#define FEW_ITEMS 32
 
 /* Makes every item in the lane report its next hit. */
 static void advance_epoch(struct cache *cache, unsigned lane)
@@ -106,6 +107,7 @@ void recency_admit(struct cache *cache, const struct chunk *chunk)
 
     link_chunk(cache, chunk);
     chunk->node->fresh = 1;
+    class->newest = chunk->id;
     await_recognition(cache, chunk);
     cache_count(cache, COUNTER_writes);
     rebalance_note_admission(cache, class);
@@ -158,10 +160,22 @@ void recency_note_replacement(struct cache *cache, const struct chunk *old, cons
 struct cull {
     struct size_class *class;
     enum victim_cause cause;
+    bool is_ahead; /* nobody waits for these chunks */
     struct policy_world world;
-    struct node_list pinned; /* kept from the policy until the end, so that it offers each only once */
+    struct node_list spared; /* kept from the policy until the end, so that it offers each only once */
     uint64_t idle_seconds;   /* of all the victims together */
 };
+
+/* Filling a supply is no reason to lose what was just written, nor a chain that takes up much of its class.
+ */
+static bool is_spared(struct cache *cache, const struct cull *cull, const struct chunk *chunk)
+{
+    if (pin_set_has(&cache->pins, chunk->ref))
+        return true;
+    return cull->is_ahead &&
+           (chunk->id == cull->class->newest || (cull->class->counts[CHUNK_LINKED] < FEW_ITEMS &&
+                                                 kind_of(chunk_item(cache, chunk)->kind) == ITEM_LINK));
+}
 
 /* Returns how many it chose: fewer than `wanted` only if there are no more. */
 static uint32_t condemn_some(struct cache *cache, struct cull *cull, uint32_t wanted)
@@ -171,10 +185,10 @@ static uint32_t condemn_some(struct cache *cache, struct cull *cull, uint32_t wa
     struct chunk chunk;
     uint32_t count = 0;
 
-    while (count != wanted && *linked > cull->pinned.count && !cache_is_damaged(cache) &&
+    while (count != wanted && *linked > cull->spared.count && !cache_is_damaged(cache) &&
            chunk_by_id(cache, policy_evict(&class->policy, &cull->world), CHUNK_LINKED, &chunk)) {
-        if (unlikely(pin_set_has(&cache->pins, chunk.ref))) {
-            list_push(&cache->nodes, &cull->pinned, chunk.id);
+        if (unlikely(is_spared(cache, cull, &chunk))) {
+            list_push(&cache->nodes, &cull->spared, chunk.id);
             continue;
         }
         cull->idle_seconds += policy_idle_seconds(&cull->world, chunk.node);
@@ -185,10 +199,10 @@ static uint32_t condemn_some(struct cache *cache, struct cull *cull, uint32_t wa
     return count;
 }
 
-static void return_pinned(struct cache *cache, struct cull *cull)
+static void return_spared(struct cache *cache, struct cull *cull)
 {
-    while (cull->pinned.count > 0 && !cache_is_damaged(cache)) {
-        chunk_id id = list_pop(&cache->nodes, &cull->pinned);
+    while (cull->spared.count > 0 && !cache_is_damaged(cache)) {
+        chunk_id id = list_pop(&cache->nodes, &cull->spared);
         struct node old = *node_at(&cache->nodes, id);
 
         policy_admit(&cull->class->policy, &cull->world, id);
@@ -196,23 +210,30 @@ static void return_pinned(struct cache *cache, struct cull *cull)
     }
 }
 
+static uint32_t choose_victims(struct cache *cache, struct cull *cull, uint32_t wanted)
+{
+    if (cull->class->counts[CHUNK_LINKED] == 0)
+        return 0;
+    whole_world(cache, cull->class, &cull->world);
+    reuse_scan_pins_if_old(cache);
+
+    uint32_t chosen = condemn_some(cache, cull, wanted);
+
+    return_spared(cache, cull);
+    if (chosen > 0)
+        cull->class->eviction_age = (uint32_t)(cull->idle_seconds / chosen);
+    return chosen;
+}
+
 uint32_t recency_choose_victims(struct cache *cache, struct size_class *class, uint32_t wanted,
                                 enum victim_cause cause)
 {
-    if (class->counts[CHUNK_LINKED] == 0)
-        return 0;
+    return choose_victims(cache, &(struct cull){.class = class, .cause = cause}, wanted);
+}
 
-    struct cull cull = {.class = class, .cause = cause};
-
-    whole_world(cache, class, &cull.world);
-    reuse_scan_pins_if_old(cache);
-
-    uint32_t chosen = condemn_some(cache, &cull, wanted);
-
-    return_pinned(cache, &cull);
-    if (chosen > 0)
-        class->eviction_age = (uint32_t)(cull.idle_seconds / chosen);
-    return chosen;
+uint32_t recency_choose_victims_ahead(struct cache *cache, struct size_class *class, uint32_t wanted)
+{
+    return choose_victims(cache, &(struct cull){class, VICTIM_FOR_MEMORY, .is_ahead = true}, wanted);
 }
 
 void recency_expect_departures(struct cache *cache, const struct entry *victims, unsigned count)

@@ -20,6 +20,8 @@ void recency_note_replacement(struct cache *cache, const struct chunk *old, cons
 /* Makes victims of the class's coldest items, passing over pinned ones. Returns how many it found. */
 uint32_t recency_choose_victims(struct cache *cache, struct size_class *class, uint32_t wanted,
                                 enum victim_cause cause);
+/* The same, for chunks that nobody waits for yet. It also passes over what was written last. */
+uint32_t recency_choose_victims_ahead(struct cache *cache, struct size_class *class, uint32_t wanted);
 
 /* Call once a second. */
 void recency_tick(struct cache *cache);

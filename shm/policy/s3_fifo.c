@@ -44,6 +44,9 @@ static chunk_id evict(struct policy *policy, struct policy_world *world, float s
 {
     uint32_t small_size = (uint32_t)(small_share * (float)policy_count(policy));
 
+    /* Evictions come a batch ahead of admissions, and would otherwise leave new items no time at all. */
+    if (small_size < world->batch)
+        small_size = world->batch;
     for (unsigned step = 0;; step++) {
         bool from_small = policy->queues[SMALL].count > small_size || policy->queues[MAIN].count == 0;
         chunk_id id = list_pop(world->nodes, &policy->queues[from_small ? SMALL : MAIN]);

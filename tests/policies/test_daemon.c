@@ -191,6 +191,31 @@ static void writes_of_a_slab_each_come_to_find_a_chunk_waiting(void **state)
     hc_close(client);
 }
 
+static void large_values_can_be_read_back_from_a_full_cache(void **state)
+{
+    static const char *const strategies[] = {"auto", "off"};
+    static const size_t sizes[] = {15000, 25000, 35000, 50000, 100000, 350000};
+    struct testbed *bed = *state;
+
+    for (unsigned i = 0; i < 4; i++) {
+        testbed_configure(bed, "--memory", "32M", "--rebalance", strategies[i % 2], "--policy",
+                          i < 2 ? "adaptive" : "lru");
+        testbed_start(bed);
+
+        hc_client *client = testbed_client(bed, 0);
+        uint32_t number = write_common_sizes(client, 0, 100000);
+
+        for (size_t write = 0; write < 25 * sizeof(sizes) / sizeof(*sizes); write++, number++) {
+            assert_int_equal(value_set(client, number, 0, sizes[write / 25]), 0);
+            let_daemon_catch_up(bed);
+            assert_true(value_check(client, number, 0, sizes[write / 25]) >= 0);
+        }
+        hc_close(client);
+        assert_int_equal(testbed_hcctl(bed, NULL, "stop", "--drop"), 0);
+        testbed_signal_and_wait(bed, 0);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -200,6 +225,7 @@ int main(void)
         TESTBED_TEST(memory_follows_a_shift_to_large_values),
         TESTBED_TEST(a_steady_mix_of_common_and_rare_sizes_moves_few_slabs),
         TESTBED_TEST(writes_of_a_slab_each_come_to_find_a_chunk_waiting),
+        TESTBED_TEST(large_values_can_be_read_back_from_a_full_cache),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
