@@ -56,11 +56,19 @@ static inline bool can_choose(const struct candidate *chosen, const struct candi
            (other->survey.empty_count == 0 || !is_worn_out(other->view.word));
 }
 
+/* Only slots that were never used are of one age, and the survey saw all those. Any entry is above any stamp.
+ */
 static inline bool is_still_oldest(const struct candidate *candidate)
 {
-    struct survey now = survey_bucket(candidate->bucket);
+    bool was_full = candidate->survey.empty_count == 0;
+    uint64_t age = was_full ? SLOT_OCCUPIED : candidate->survey.oldest & ~SLOT_MAX_NUDGES;
 
-    return candidate->survey.empty_count == 0 ? now.empty_count == 0 : now.oldest == candidate->survey.oldest;
+#pragma GCC unroll 8
+    for (unsigned i = 0; i < BUCKET_SLOTS; i++) {
+        if (unlikely(atomic_load(&candidate->bucket->slots[i]) < age))
+            return false;
+    }
+    return was_full || atomic_load(candidate->view.slot) - age <= SLOT_MAX_NUDGES;
 }
 
 int index_claim(const struct arena *arena, uint64_t hash, struct slot_view *out)

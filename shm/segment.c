@@ -6,6 +6,7 @@
 #include "shm/segment.h"
 
 #define DOORBELL_INTERVAL (WRITE_LOG_CAPACITY / 4)
+#define CELLS_AHEAD 16
 
 static uint64_t empty_cell(uint32_t position)
 {
@@ -96,6 +97,8 @@ bool write_log_append(struct segment *segment, struct write_record record)
             break;
     }
     crash_point("record-placed");
+    /* The daemon wrote these cells last. */
+    __builtin_prefetch(&segment->write_log[(position + CELLS_AHEAD) % WRITE_LOG_CAPACITY], 1);
     atomic_store_explicit(&segment->write_head, position + 1, memory_order_relaxed);
     return (position + 1) % DOORBELL_INTERVAL == 0;
 }
