@@ -70,7 +70,7 @@ HOT_PATH bool has_quick_sizes(uint32_t sizes, size_t key_size)
 
 /*
  * The usual hit, in a straight line: the key's is the first slot with its tag, and the thread's last pin is
- * free. Anything else leaves by a jump, so that this needs no frame. The fewer its instructions, the more
+ * free. Anything else leaves by a jump, so that this makes no call. The fewer its instructions, the more
  * lookups have their cache misses under way at once.
  */
 HOT_PATH int find_with_valid_key(hc_client *client, const void *data, size_t size, hc_handle **out,
