@@ -1,6 +1,7 @@
 #include "daemon/cache.h"
 
 #include <poll.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "daemon/clients/reports.h"
@@ -94,10 +95,21 @@ void cache_work(struct cache *cache)
     adapt_tick(cache, hits);
 }
 
+/* Usually a bus error tells first. But a huge page that the kernel could not split stays mapped, zeroed. */
+static bool arena_is_truncated(const struct cache *cache)
+{
+    struct stat status;
+
+    return fstat(cache->arena_descriptor, &status) == 0 &&
+           (uint64_t)status.st_size < cache->arena.geometry.size;
+}
+
 static void keep_house(struct cache *cache)
 {
     cache->housekeeping_at = cache->now_ms;
     cache->deletions.held = 0; /* so that they are looked at again */
+    if (arena_is_truncated(cache))
+        cache_note_damage(cache, "it was truncated");
     if (!arena_identity_intact(&cache->arena) || !pools_are_published(cache))
         cache_note_damage(cache, "its header was overwritten");
     reports_reap_dead(cache, false);

@@ -3,6 +3,7 @@
  * $HC_TEST_ROUNDS asks for more of them, and an argument picks tests by a pattern.
  */
 #include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -368,6 +369,24 @@ static void daemon_survives_a_truncated_arena(void **state)
     hc_close(client);
 }
 
+/* A huge page that the kernel cannot split stays mapped past the file's end, zeroed, and raises no signal. */
+static void daemon_notices_a_truncation_within_a_busy_huge_page(void **state)
+{
+    struct testbed *bed = *state;
+    struct vandal vandal;
+    int ends[2];
+
+    start(bed, false);
+    vandal_attach(&vandal, bed, 0);
+    assert_int_equal(pipe2(ends, O_CLOEXEC), 0);
+    assert_int_equal(vmsplice(ends[1], &(struct iovec){vandal.arena.base, 1}, 1, 0), 1);
+    assert_int_equal(ftruncate(vandal.arena_file, (off_t)vandal.arena.geometry.index_offset), 0);
+    await_replacement(&vandal);
+    vandal_leave(&vandal);
+    close(ends[0]);
+    close(ends[1]);
+}
+
 static void assert_no_value_is_wrong(hc_client *client)
 {
     for (uint32_t number = 0; number < COUNT; number++) {
@@ -435,6 +454,7 @@ int main(int argc, char **argv)
         TESTBED_TEST(idle_daemon_finds_damage_unasked),
         TESTBED_TEST(audit_finds_one_wrong_field_that_only_clients_read),
         TESTBED_TEST(daemon_survives_a_truncated_arena),
+        TESTBED_TEST(daemon_notices_a_truncation_within_a_busy_huge_page),
         TESTBED_TEST(garbage_in_a_segment_harms_nobody_else),
         TESTBED_TEST(client_that_truncates_its_segment_is_dropped),
     };
