@@ -20,11 +20,13 @@
 #define SAMPLE_RING_CAPACITY 2048
 #define COUNTER_STRIPES 16
 
-/* A pin's word is 0 while it is free. A thread takes it by compare-and-swap, and it then holds an item_ref
- * or: */
-#define PIN_IDLE (UINT64_C(1) << 63) /* taken; pins the item_ref in its low bits, if any, whatever is above \
-                                      */
-#define PIN_WAITING (UINT64_C(1) << 62) /* with a request's id: the daemon may swap its answer for this */
+/*
+ * A pin's word is 0 while it is free. A thread takes it by compare-and-swap, and it then holds an item_ref
+ * or: PIN_IDLE     It pins the item_ref in its low bits, if any. The bits between mean nothing. PIN_WAITING
+ * With a request's id. The daemon may swap its answer for this.
+ */
+#define PIN_IDLE (UINT64_C(1) << 63)
+#define PIN_WAITING (UINT64_C(1) << 62)
 
 struct pin {
     _Atomic uint64_t word;
