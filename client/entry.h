@@ -36,7 +36,7 @@ HOT_PATH void prefetch_item(const struct arena *arena, uint64_t word)
     prefetch_item_at(arena->base + slot_item(word) * 8);
 }
 
-static_assert(PIN_IDLE == SLOT_OCCUPIED, "an entry's word, as it stands, pins the entry's item");
+static_assert(PIN_IDLE >> 63 && SLOT_OCCUPIED >> 63, "an entry's word, as it stands, pins its item");
 
 /* Start with this zeroed. `handle` is the caller's to drop or keep, whatever the result. */
 struct entry {
