@@ -91,8 +91,10 @@ static uint32_t expiry_of(hc_handle *handle, const struct allocation *wanted)
 static int begin_item(struct session *session, hc_handle *handle, int error, const struct allocation *wanted,
                       hc_handle **out)
 {
-    /* Only now that it is pinned: the slabs of a replaced arena that nobody pins are given back to the
-     * kernel. */
+    /*
+     * Only now that it is pinned: the slabs of a replaced arena that nobody pins are given back to the
+     * kernel.
+     */
     if (likely(error == 0) && unlikely(!session_is_current(session)))
         error = -ESTALE;
     if (unlikely(error < 0)) {

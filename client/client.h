@@ -38,8 +38,10 @@ struct call {
 /* Attaches anew unless another thread has replaced `stale` (which may be NULL) already. */
 int call_renew_session(struct call *call, const struct session *stale);
 
-/* May be stale, which a call finds out after its pin or its commit. NULL in a child that has not attached
- * yet. */
+/*
+ * May be stale, which a call finds out after its pin or its commit. NULL in a child that has not attached
+ * yet.
+ */
 static inline struct session *client_session(const hc_client *client)
 {
     return atomic_load_explicit(&client->process->session, memory_order_acquire);
@@ -61,8 +63,10 @@ static inline int call_session(struct call *call, struct session **out)
     return 0;
 }
 
-/* A program built against a later header may pass a larger structure, as long as it asks for nothing by the
- * rest. */
+/*
+ * A program built against a later header may pass a larger structure, as long as it asks for nothing by the
+ * rest.
+ */
 static inline bool options_are_known(const void *options, size_t known_size, size_t size)
 {
     while (size > known_size && ((const char *)options)[size - 1] == 0)

@@ -89,7 +89,8 @@ HOT_PATH int entry_examine(struct session *session, index_slot *slot, const stru
     return -ENOENT;
 }
 
-/* 0: the key's entry, which may be removed or expired, is pinned. -ENOENT: there is none. -ESTALE, -EMFILE.
+/*
+ * 0: the key's entry, which may be removed or expired, is pinned. -ENOENT: there is none. -ESTALE, -EMFILE.
  */
 HOT_PATH int entry_pin(struct session *session, const struct key *key, enum pin_limit limit,
                        struct entry *entry)

@@ -48,7 +48,8 @@ typedef struct {
 
 #define HC_MAX_LINKS 1024 /* in a chain */
 
-/* As a TTL, 0 is the pool's default, which is no expiry unless one is configured. This is none in any pool.
+/*
+ * As a TTL, 0 is the pool's default, which is no expiry unless one is configured. This is none in any pool.
  */
 #define HC_NO_EXPIRY UINT32_MAX
 
@@ -104,8 +105,10 @@ int hc_could_exist(hc_client *client, const void *key, size_t key_size);
 /* 8-byte aligned. A chain's links are gathered at the first call, and NULL means no memory for that. */
 const void *hc_handle_data(hc_handle *handle);
 size_t hc_handle_size(const hc_handle *handle);
-/* The value's pieces in order, with no copy. Fills at most `capacity` of them, and returns how many there
- * are. */
+/*
+ * The value's pieces in order, with no copy. Fills at most `capacity` of them, and returns how many there
+ * are.
+ */
 int hc_handle_iovec(hc_handle *handle, struct iovec *pieces, size_t capacity);
 /* Differs from that of every other value which the key has had. Never 0. */
 uint64_t hc_handle_version(const hc_handle *handle);
@@ -178,8 +181,9 @@ int hc_publish_if_unchanged(hc_client *client, hc_handle *handle);
 int hc_increment(hc_client *client, int pool, const void *key, size_t key_size, int64_t amount,
                  uint32_t ttl_seconds, int64_t *result);
 
-/* ---- TTLs. A change keeps the version. It copies the value, or for a chain or a map only the list of links.
- */
+/* ---- TTLs */
+
+/* A change keeps the version. It copies the value, or for a chain or a map only the list of links. */
 
 /* As hc_handle_ttl(), with a lookup that leaves no trace. */
 int hc_get_ttl(hc_client *client, const void *key, size_t key_size, uint32_t *ttl_seconds);
@@ -188,8 +192,9 @@ int hc_set_ttl(hc_client *client, const void *key, size_t key_size, uint32_t ttl
 /* An item with no expiry keeps none. */
 int hc_extend_ttl(hc_client *client, const void *key, size_t key_size, uint32_t seconds);
 
-/* ---- Chains. hc_set() makes one of any value past hc_max_link_size(). Each call here is one atomic write.
- */
+/* ---- Chains */
+
+/* hc_set() makes one of any value past hc_max_link_size(). Each call here is one atomic write. */
 
 /* Adds a link, or several if need be. The pool and the TTL are for a key that is absent. */
 int hc_append(hc_client *client, int pool, const void *key, size_t key_size, const void *data, size_t size,
@@ -202,12 +207,15 @@ int hc_pop_link(hc_client *client, const void *key, size_t key_size, hc_handle *
 
 /* ---- Negative caching, and loading on a miss. */
 
-/* Records that the key does not exist, in place of any value. To all calls but those that give -ENODATA, it
- * is a miss. */
+/*
+ * Records that the key does not exist, in place of any value. To all calls but those that give -ENODATA, it
+ * is a miss.
+ */
 int hc_set_absent(hc_client *client, int pool, const void *key, size_t key_size, uint32_t ttl_seconds);
 
 typedef struct hc_load hc_load;
-/* Calls one of the next two and returns its result, or returns a negative errno, and then nothing is cached.
+/*
+ * Calls one of the next two and returns its result, or returns a negative errno, and then nothing is cached.
  */
 typedef int hc_loader(void *context, const void *key, size_t key_size, hc_load *load);
 int hc_load_value(hc_load *load, const void *value, size_t size, uint32_t ttl_seconds);
@@ -243,8 +251,10 @@ int hc_queue_descriptor(const hc_queue *queue);
  */
 int hc_find_async(hc_queue *queue, const void *key, size_t key_size, unsigned flags, void *context,
                   hc_handle **out);
-/* Returns the number of completions. Call it until it returns 0: that call sends the lookups begun since the
- * first. */
+/*
+ * Returns the number of completions. Call it until it returns 0: that call sends the lookups begun since the
+ * first.
+ */
 int hc_queue_poll(hc_queue *queue, hc_completion *completions, size_t capacity);
 
 #ifdef __cplusplus

@@ -45,8 +45,10 @@ static void settle_in(struct session *session, unsigned lane)
     atomic_store(&session->lanes[lane].thread, handle ? thread_identity() : 0);
 }
 
-/* Lanes are never given back. The C library reuses the identities of threads that have ended, and so their
- * lanes. */
+/*
+ * Lanes are never given back. The C library reuses the identities of threads that have ended, and so their
+ * lanes.
+ */
 unsigned lane_claim(struct session *session)
 {
     uintptr_t thread = thread_identity();

@@ -41,7 +41,8 @@ static inline unsigned lane_number(struct session *session)
     return lane_claim(session);
 }
 
-/* Sequentially consistent: either the daemon's scan sees this pin, or what follows sees the daemon's unlink.
+/*
+ * Sequentially consistent: either the daemon's scan sees this pin, or what follows sees the daemon's unlink.
  */
 static inline bool pin_try(struct pin *pin, uint64_t word)
 {
@@ -98,7 +99,8 @@ static inline struct hc_handle *pin_set(struct session *session, struct hc_handl
     return held;
 }
 
-/* For a pin that never left the call which took it. Release: the daemon's scan pairs with this. NULL is fine.
+/*
+ * For a pin that never left the call which took it. Release: the daemon's scan pairs with this. NULL is fine.
  */
 static inline void pin_drop(struct hc_handle *handle)
 {

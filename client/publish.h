@@ -69,8 +69,10 @@ int write_until_settled(hc_client *client, const void *key, size_t key_size, wri
 
 /* For a read, a change and a write. `*old` pins the key's value, or is NULL if it has none. */
 int write_find_old(const struct write *write, hc_handle **old);
-/* Makes the write count only if `old`, which may be NULL, is still the key's value, whose expiry it then
- * keeps. */
+/*
+ * Makes the write count only if `old`, which may be NULL, is still the key's value, whose expiry it then
+ * keeps.
+ */
 void write_only_over(struct write *write, const hc_handle *old);
 
 /* The result of such a write, as that of an attempt. */

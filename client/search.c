@@ -132,7 +132,8 @@ int search_for_value(struct call *call, const struct key *key, unsigned flags, e
     int result;
 
     do {
-        /* A cache that cannot be reached is one that misses; a daemon that refuses this process is an error.
+        /*
+         * A cache that cannot be reached is one that misses; a daemon that refuses this process is an error.
          */
         result = call_session(call, &session);
         if (result < 0)

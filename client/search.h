@@ -21,7 +21,8 @@ static inline bool is_miss(int result)
     return result == -ENOENT || result == MISS_EXPIRED || result == MISS_FILTERED;
 }
 
-/* The value's address follows from the caller's key, so that reading it need not wait for the item's header.
+/*
+ * The value's address follows from the caller's key, so that reading it need not wait for the item's header.
  */
 HOT_PATH hc_handle *handle_of_entry(const struct entry *entry, size_t key_size, uint8_t tier)
 {
@@ -119,13 +120,17 @@ struct batch {
     bool has_complex; /* some item may not be of a simple kind */
 };
 
-/* The caller has set the fields up to `counts_misses`, and zeroed the rest. If either fails, the batch holds
- * nothing. */
+/*
+ * The caller has set the fields up to `counts_misses`, and zeroed the rest. If either fails, the batch holds
+ * nothing.
+ */
 int batch_begin(struct batch *batch);
 int batch_end(struct batch *batch);
 
-/* Counts a user's lookup, which found `handle` if the result is 0, and returns the result as the user is to
- * see it. */
+/*
+ * Counts a user's lookup, which found `handle` if the result is 0, and returns the result as the user is to
+ * see it.
+ */
 int search_conclude(struct session *session, int result, unsigned flags, hc_handle *handle);
 
 /* For a found item that is no chain's head: hides its tag, or drops it and says why it is no value. */
@@ -134,7 +139,8 @@ int search_interpret(hc_handle *handle);
 /* -ESTALE brings another attempt. */
 typedef int read_attempt(struct call *call, struct session *session, const struct key *key, void *context);
 
-/* Checks the arguments, and makes attempts until one ends otherwise. -ETIMEDOUT: no daemon could be reached.
+/*
+ * Checks the arguments, and makes attempts until one ends otherwise. -ETIMEDOUT: no daemon could be reached.
  */
 int read_until_settled(hc_client *client, const void *key, size_t key_size, read_attempt *attempt,
                        void *context);

@@ -117,7 +117,8 @@ void session_close(struct session *session);
 /* Drops the pin of a handle whose status has STATUS_ORPHAN. */
 void session_release_orphan(struct hc_handle *handle);
 
-/* Sequentially consistent: after a pin or a commit, either this sees the end, or whoever ended it sees those.
+/*
+ * Sequentially consistent: after a pin or a commit, either this sees the end, or whoever ended it sees those.
  */
 static inline bool session_is_current(const struct session *session)
 {

@@ -35,8 +35,10 @@ struct pool_shape {
     uint32_t value_size;
 };
 
-/* What the operator asked of a pool, as pool_option_table describes it. It is carried from one arena to the
- * next. */
+/*
+ * What the operator asked of a pool, as pool_option_table describes it. It is carried from one arena to the
+ * next.
+ */
 struct pool_definition {
     char name[POOL_NAME_SIZE]; /* empty: no such pool */
     uint64_t size;             /* 0 for the default pool, which has what the others leave */

@@ -31,8 +31,10 @@ struct daemon {
     bool has_served;
 };
 
-/* Blocked from the start and across a hand-over, so that a signal never ends the process in the middle of
- * either. */
+/*
+ * Blocked from the start and across a hand-over, so that a signal never ends the process in the middle of
+ * either.
+ */
 static int open_signals(void)
 {
     sigset_t signals;

@@ -53,8 +53,10 @@ enum admission_verdict {
 /* Changes no state memory. */
 void admission_init(struct admission *admission, struct admission_state *state,
                     const struct navy_config *config, const struct navy_host *host, uint64_t seed);
-/* Judges a record of `size` bytes. Until admission_settle() the dice stay as they fell, so retries are not
- * biased. */
+/*
+ * Judges a record of `size` bytes. Until admission_settle() the dice stay as they fell, so retries are not
+ * biased.
+ */
 enum admission_verdict admission_judge(struct admission *admission, uint32_t size);
 /* The record has been refused for good, or stored in this engine. */
 void admission_settle(struct admission *admission, unsigned engine, uint32_t size, bool stored);

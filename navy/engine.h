@@ -66,8 +66,10 @@ struct engine_class {
     /* Runs no callbacks. Those of its I/O requests will not run either, and the chores have stopped. */
     void (*close)(struct engine *engine);
 
-    /* Follows io_poll() and the chores. With `draining`, holds nothing back. Returns whether work is
-     * outstanding. */
+    /*
+     * Follows io_poll() and the chores. With `draining`, holds nothing back. Returns whether work is
+     * outstanding.
+     */
     bool (*poll)(struct engine *engine, bool draining);
 
     /* As in navy.h, except that a failed insert() leaves the older record to the driver. */

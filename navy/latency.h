@@ -1,4 +1,5 @@
-/* A histogram of durations in microseconds, exact to 16 and within a 16th above. Ready for use when zeroed.
+/*
+ * A histogram of durations in microseconds, exact to 16 and within a 16th above. Ready for use when zeroed.
  */
 #ifndef NAVY_LATENCY_H
 #define NAVY_LATENCY_H

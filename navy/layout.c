@@ -51,7 +51,8 @@ static void fill_in_defaults(struct navy_config *config)
         config->io_timeout_ms = DEFAULT_IO_TIMEOUT_MS;
 }
 
-/* On a small device BlockCache's index has room for most small records too, so a large share would lie idle.
+/*
+ * On a small device BlockCache's index has room for most small records too, so a large share would lie idle.
  */
 static uint32_t default_small_percent(const struct navy_config *config)
 {

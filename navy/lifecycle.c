@@ -97,7 +97,8 @@ static bool memory_is_usable(const struct navy *navy)
     return navy->host.resume && navy->state->fingerprint == navy->layout.fingerprint;
 }
 
-/* Members are written in order, so a kill can leave the later ones a step behind. Only the memory can tell.
+/*
+ * Members are written in order, so a kill can leave the later ones a step behind. Only the memory can tell.
  */
 static bool is_one_step_behind(const struct navy *navy, const struct superblock *first,
                                const struct superblock *other)

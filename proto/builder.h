@@ -1,4 +1,5 @@
-/* Writing messages. A builder is a growing buffer of frames: a little-endian length of 4 bytes, then a map.
+/*
+ * Writing messages. A builder is a growing buffer of frames: a little-endian length of 4 bytes, then a map.
  */
 #ifndef PROTO_BUILDER_H
 #define PROTO_BUILDER_H

@@ -11,7 +11,7 @@
 #define PREAMBLE_SIZE (DUMP_MAGIC_SIZE + 8)
 #define FRAME_SIZE 8
 #define CHECKSUM_SIZE 8
-#define FIXED_SIZE_LIMIT                                                              \
+#define FIXED_SIZE_LIMIT \
     (128 + DUMP_SETTINGS_SIZE) /* of any record's fields, the key and the value aside \
                                 */
 #define READ_STEP (1u << 20)

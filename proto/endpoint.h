@@ -19,7 +19,8 @@ struct endpoint {
     socklen_t size;
 };
 
-/* A host's name stands for its first address. -EINVAL, with the cause in `problem` (ENDPOINT_PROBLEM_SIZE).
+/*
+ * A host's name stands for its first address. -EINVAL, with the cause in `problem` (ENDPOINT_PROBLEM_SIZE).
  */
 int endpoint_parse(const char *text, struct endpoint *out, char *problem);
 

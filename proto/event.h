@@ -1,4 +1,5 @@
-/* Events as journals store them and the socket carries them: each a header, its key and its value, unpadded.
+/*
+ * Events as journals store them and the socket carries them: each a header, its key and its value, unpadded.
  */
 #ifndef PROTO_EVENT_H
 #define PROTO_EVENT_H

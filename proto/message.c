@@ -7,7 +7,8 @@
 #define MAX_ERRNO 4095
 #define FIRST_WIDE_TAG 0xc0
 
-/* What follows a value's first byte: a count of `count_size` bytes, then `fixed` bytes, then what it counts.
+/*
+ * What follows a value's first byte: a count of `count_size` bytes, then `fixed` bytes, then what it counts.
  */
 struct shape {
     uint8_t count_size;

@@ -42,8 +42,10 @@ void proto_stream_close(struct proto_stream *stream);
  */
 int proto_receive(struct proto_stream *stream, struct proto_descriptors *received);
 
-/* 1 with a message, which lasts until the next call; 0 if none is complete; or an error, with
- * stream->problem. */
+/*
+ * 1 with a message, which lasts until the next call; 0 if none is complete; or an error, with
+ * stream->problem.
+ */
 int proto_next(struct proto_stream *stream, struct proto_message *out);
 
 /* Sends what the socket takes. -EAGAIN: some is left. -ECONNRESET: the peer has gone. */

@@ -25,7 +25,8 @@ const char *proto_format_size(uint64_t size, char *buffer);
 
 #define PROTO_ESCAPED_SIZE(size) (4 * (size) + 1)
 
-/* Returns `buffer`, which holds the bytes as printable ASCII, with \\, \" and \xNN. Cuts what does not fit.
+/*
+ * Returns `buffer`, which holds the bytes as printable ASCII, with \\, \" and \xNN. Cuts what does not fit.
  */
 const char *proto_escape(const void *bytes, size_t size, char *buffer, size_t capacity);
 

@@ -1,4 +1,5 @@
-/* One process's view of an arena. The geometry is a private copy, so that no other process can move a bound.
+/*
+ * One process's view of an arena. The geometry is a private copy, so that no other process can move a bound.
  */
 #ifndef SHM_ARENA_H
 #define SHM_ARENA_H

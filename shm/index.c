@@ -56,7 +56,8 @@ static inline bool can_choose(const struct candidate *chosen, const struct candi
            (other->survey.empty_count == 0 || !is_worn_out(other->view.word));
 }
 
-/* Only slots that were never used are of one age, and the survey saw all those. Any entry is above any stamp.
+/*
+ * Only slots that were never used are of one age, and the survey saw all those. Any entry is above any stamp.
  */
 static inline bool is_still_oldest(const struct candidate *candidate)
 {

@@ -104,8 +104,10 @@ static inline unsigned bucket_matches(const struct bucket *bucket, uint16_t tag)
     const __m128 *pairs = (const __m128 *)bucket;
 
     atomic_signal_fence(memory_order_seq_cst);
-    /* The tag is the top of each word's high half, so its comparison gives that half's sign, which packing
-     * keeps. */
+    /*
+     * The tag is the top of each word's high half, so its comparison gives that half's sign, which packing
+     * keeps.
+     */
     __m128i wanted = _mm_set1_epi16((short)tag);
     __m128i low = _mm_cmpeq_epi16(_mm_castps_si128(_mm_shuffle_ps(pairs[0], pairs[1], 0xdd)), wanted);
     __m128i high = _mm_cmpeq_epi16(_mm_castps_si128(_mm_shuffle_ps(pairs[2], pairs[3], 0xdd)), wanted);
@@ -147,11 +149,13 @@ static inline bool slot_swap(const struct slot_view *view, uint64_t word)
  */
 int index_claim(const struct arena *arena, uint64_t hash, struct slot_view *out);
 
-/* Daemon only. Empties the slot unless it has changed. `stamps` is the counter, which must outlive a crash.
+/*
+ * Daemon only. Empties the slot unless it has changed. `stamps` is the counter, which must outlive a crash.
  */
 bool index_empty_slot(const struct slot_view *view, uint64_t *stamps);
 
-/* Daemon only. Renews the stamps that can take no more nudges; returns whether the key's buckets have room.
+/*
+ * Daemon only. Renews the stamps that can take no more nudges; returns whether the key's buckets have room.
  */
 bool index_refresh_stamps(const struct arena *arena, uint64_t hash, uint64_t *stamps);
 

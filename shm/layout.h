@@ -43,9 +43,9 @@ static_assert(ATOMIC_LLONG_LOCK_FREE == 2, "atomics in shared memory must not hi
  * Three ways to name a chunk:
  *   item_ref        its offset in the arena, divided by 8. Index slots and pins hold these. Never 0.
  *   chunk_position  its offset divided by 64, rounded down. As no chunk is smaller, this is unique, and it
- * fits 32 bits. Clients' rings hold these. chunk_id        its slab's number, then its rank in that slab.
- * Supplies and the daemon's lists hold these. A slab's number is its offset divided by the slab size, so no
- * slab is number 0.
+ *                   fits 32 bits. Clients' rings hold these.
+ *   chunk_id        its slab's number, then its rank in that slab. Supplies and the daemon's lists hold
+ *                   these. A slab's number is its offset divided by the slab size, so no slab is number 0.
  */
 typedef uint64_t item_ref;
 typedef uint32_t chunk_position;
@@ -85,7 +85,8 @@ struct arena_identity {
 };
 
 struct arena_header {
-    /* The arena's id, until it is replaced; then 0. First, so that every release can end every other's arena.
+    /*
+     * The arena's id, until it is replaced; then 0. First, so that every release can end every other's arena.
      */
     _Atomic uint64_t live_id;
     _Atomic uint64_t filter_id; /* the flash filter in force; 0 without flash */

@@ -79,7 +79,8 @@ bool write_log_append(struct segment *segment, struct write_record record)
     uint32_t position = atomic_load_explicit(&segment->write_head, memory_order_relaxed);
 
     for (;; position++) {
-        /* Acquire: pairs with write_log_drain(), so every cell within a lap of the tail is ready or written.
+        /*
+         * Acquire: pairs with write_log_drain(), so every cell within a lap of the tail is ready or written.
          */
         uint32_t tail = atomic_load_explicit(&segment->write_tail, memory_order_acquire);
 
@@ -140,7 +141,8 @@ unsigned hit_ring_drain(struct segment *segment, chunk_position *positions, unsi
     for (; tail != head && count < capacity; tail++)
         positions[count++] =
             atomic_load_explicit(&segment->hit_ring[tail % HIT_RING_CAPACITY], memory_order_relaxed);
-    /* The client skips a report that repeats its last one, which is right only until that one has been read.
+    /*
+     * The client skips a report that repeats its last one, which is right only until that one has been read.
      */
     if (tail == head)
         atomic_store_explicit(&segment->hit_ring[(head - 1) % HIT_RING_CAPACITY], 0, memory_order_relaxed);

@@ -111,8 +111,10 @@ static inline bool write_log_has_room(const struct segment *segment)
            WRITE_LOG_CAPACITY - 512;
 }
 
-/* Never waits: a record that finds no room becomes a request for a sweep. Returns whether to ring the
- * doorbell. */
+/*
+ * Never waits: a record that finds no room becomes a request for a sweep. Returns whether to ring the
+ * doorbell.
+ */
 bool write_log_append(struct segment *segment, struct write_record record);
 
 /* Daemon: moves up to `capacity` records out of the log, and returns their number. */

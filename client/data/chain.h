@@ -24,8 +24,10 @@ size_t pool_max_value_size(const struct arena *arena, int pool, int class_count)
 int chain_search(struct call *call, struct session *session, const struct key *key, unsigned flags,
                  enum pin_limit limit, enum item_kind opened, hc_handle **out);
 
-/* The two halves of opening a head, between which the batch's requests are sent. On failure they drop the
- * head. */
+/*
+ * The two halves of opening a head, between which the batch's requests are sent. On failure they drop the
+ * head.
+ */
 int chain_begin_opening(hc_handle *head, uint64_t hash, unsigned flags, struct batch *batch);
 int chain_end_opening(hc_handle *head, struct batch *batch);
 
@@ -45,7 +47,8 @@ void chain_copy(const struct chain *chain, void *buffer, size_t capacity);
 /* For hc_handle_data(). NULL for a handle that is no chain's. */
 const void *chain_gather(hc_handle *handle);
 
-/* A new head in the making. It starts as a copy of the old one's list, which the caller changes as it likes.
+/*
+ * A new head in the making. It starts as a copy of the old one's list, which the caller changes as it likes.
  */
 struct chain_edit {
     struct write *write;
@@ -56,15 +59,18 @@ struct chain_edit {
     hc_handle *fresh[MAX_LINKS]; /* the links that this edit has made, pinned until it ends */
 };
 
-/* `old` is a head that has not been opened, or NULL to start with no links. The size in `head` does not
- * matter. */
+/*
+ * `old` is a head that has not been opened, or NULL to start with no links. The size in `head` does not
+ * matter.
+ */
 void chain_edit_begin(struct chain_edit *edit, struct write *write, const struct allocation *head,
                       const hc_handle *old);
 /* Makes a link at `index`, which is at most the count, and returns through `data` where its bytes go. */
 int chain_edit_link(struct chain_edit *edit, uint32_t index, size_t size, void **data);
 /* Adds the bytes at the end, in as few links as will hold them. */
 int chain_edit_append(struct chain_edit *edit, const void *data, size_t size);
-/* Ends every edit: commits it as its write says, unless `result` is an error already, which is then returned.
+/*
+ * Ends every edit: commits it as its write says, unless `result` is an error already, which is then returned.
  */
 int chain_edit_end(struct chain_edit *edit, int result);
 

@@ -188,8 +188,10 @@ PUBLIC int hc_get_or_load(hc_client *client, int pool, const void *key, size_t k
                     .result = NOT_LOADED};
 
     for (unsigned attempt = 0;; attempt++) {
-        /* Only the first look is counted. The others wait as a write does, or they could spin on a value that
-         * they cannot reach. */
+        /*
+         * Only the first look is counted. The others wait as a write does, or they could spin on a value that
+         * they cannot reach.
+         */
         struct call call = {client, attempt ? WAIT_FOR_DAEMON : ONLY_IF_DAEMON_RUNS, 0};
 
         result = search_for_value(&call, &load.key, attempt ? FIND_TO_UPDATE | HC_PEEK : 0, FOR_HANDLE, out);

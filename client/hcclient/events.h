@@ -62,7 +62,8 @@ void hc_unsubscribe(hc_subscription *subscription);
  * negative, even while no daemon runs. -EAGAIN if there is none by then.
  */
 int hc_subscription_next(hc_subscription *subscription, int timeout_ms, const hc_event **out);
-/* For event loops: when it is readable, call hc_subscription_next() with 0 until -EAGAIN. It never changes.
+/*
+ * For event loops: when it is readable, call hc_subscription_next() with 0 until -EAGAIN. It never changes.
  */
 int hc_subscription_descriptor(const hc_subscription *subscription);
 

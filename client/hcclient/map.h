@@ -32,7 +32,8 @@ int hc_map_put(hc_client *client, int pool, const void *key, size_t key_size, co
 /* A map whose last field is deleted stays, empty. */
 int hc_map_delete(hc_client *client, const void *key, size_t key_size, const void *name, size_t name_size);
 
-/* A handle on the field's value, 8-byte aligned, with no copy. It has neither the map's version nor its TTL.
+/*
+ * A handle on the field's value, 8-byte aligned, with no copy. It has neither the map's version nor its TTL.
  */
 int hc_map_find(hc_client *client, const void *key, size_t key_size, const void *name, size_t name_size,
                 hc_handle **out);

@@ -19,20 +19,25 @@ extern "C" {
 #endif
 
 typedef struct hc_objects hc_objects;
-/* A counted reference: its object is not destroyed before it is released. There is no limit on their number.
+/*
+ * A counted reference: its object is not destroyed before it is released. There is no limit on their number.
  */
 typedef struct hc_object hc_object;
 
 #define HC_OBJECTS_MAX_ENTRIES (1u << 28)
 #define HC_OBJECTS_MAX_SHARDS 256
 
-/* Runs once for each object, when it has left the cache and has no handle, in the call that brings this
- * about. */
+/*
+ * Runs once for each object, when it has left the cache and has no handle, in the call that brings this
+ * about.
+ */
 typedef void hc_object_destructor(void *context, void *object);
 /* Returns the encoding's whole size, having written it if it fits, or a negative errno. */
 typedef ssize_t hc_object_encoder(void *context, const void *object, void *buffer, size_t capacity);
-/* Makes an object that keeps no pointer into `data`, and says how large it is. 0, or a negative errno. It
- * must not look up the key that it is decoding. */
+/*
+ * Makes an object that keeps no pointer into `data`, and says how large it is. 0, or a negative errno. It
+ * must not look up the key that it is decoding.
+ */
 typedef int hc_object_decoder(void *context, const void *data, size_t size, void **object,
                               size_t *object_size);
 
@@ -53,8 +58,10 @@ typedef struct {
 } hc_objects_options;
 
 int hc_objects_open(const hc_objects_options *options, hc_objects **out);
-/* Destroys every object. No other call on it or its handles may be running. -EBUSY, with nothing done, while
- * a handle is held. NULL is fine. */
+/*
+ * Destroys every object. No other call on it or its handles may be running. -EBUSY, with nothing done, while
+ * a handle is held. NULL is fine.
+ */
 int hc_objects_close(hc_objects *cache);
 
 /*
@@ -71,8 +78,10 @@ int hc_objects_add(hc_objects *cache, const void *key, size_t key_size, void *ob
 int hc_objects_find(hc_objects *cache, const void *key, size_t key_size, hc_object **out);
 /* 0 once the key is gone, from the shared cache too when fronting, whether or not it was there. */
 int hc_objects_remove(hc_objects *cache, const void *key, size_t key_size);
-/* Drops the expired objects, which otherwise go when a lookup or an eviction meets them. Returns their
- * number. */
+/*
+ * Drops the expired objects, which otherwise go when a lookup or an eviction meets them. Returns their
+ * number.
+ */
 ssize_t hc_objects_reap(hc_objects *cache);
 
 typedef struct {
@@ -88,8 +97,10 @@ int hc_objects_get_stats(hc_objects *cache, hc_objects_stats *stats);
 
 void *hc_object_data(const hc_object *handle);
 size_t hc_object_size(const hc_object *handle);
-/* Reports the object's size after a change, and evicts what no longer fits: the object itself if it is larger
- * than max_bytes. A change stays in this process. */
+/*
+ * Reports the object's size after a change, and evicts what no longer fits: the object itself if it is larger
+ * than max_bytes. A change stays in this process.
+ */
 int hc_object_resize(hc_object *handle, size_t size);
 hc_object *hc_object_ref(hc_object *handle);
 /* From any thread; NULL is fine. */

@@ -241,7 +241,8 @@ static void offer_lead(struct link *link, const struct waiter *from)
     }
 }
 
-/* While it pauses between attempts it does not lead, so a lookup can make its own attempt and miss at once.
+/*
+ * While it pauses between attempts it does not lead, so a lookup can make its own attempt and miss at once.
  */
 static int lead(struct link *link, struct waiter *waiter)
 {

@@ -25,7 +25,8 @@ struct request {
     int pool;
     uint64_t number;
     unsigned find_flags;
-    /* A pin that the caller holds. On success handle->ref is what the daemon put there; else it pins nothing.
+    /*
+     * A pin that the caller holds. On success handle->ref is what the daemon put there; else it pins nothing.
      */
     struct hc_handle *handle;
 

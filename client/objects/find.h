@@ -26,8 +26,10 @@ HOT_PATH void object_note_hit(struct object_entry *entry)
         atomic_store_explicit(&entry->was_hit, true, memory_order_relaxed);
 }
 
-/* The usual hit, in a straight line: the key's is the first slot with its tag, and the thread's first pin is
- * free. Returns NULL for anything else. */
+/*
+ * The usual hit, in a straight line: the key's is the first slot with its tag, and the thread's first pin is
+ * free. Returns NULL for anything else.
+ */
 HOT_PATH hc_object *store_find_at_first_try(struct store *store, const struct key *key)
 {
     struct table table = table_of(store, key->hash);

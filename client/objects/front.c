@@ -6,7 +6,8 @@
 
 #define SMALL_ENCODING 1024
 
-/* On the stack of a thread that is decoding, so that others wait for its object instead of making their own.
+/*
+ * On the stack of a thread that is decoding, so that others wait for its object instead of making their own.
  */
 struct decoding {
     uint64_t hash, version;
@@ -151,8 +152,10 @@ int front_find(struct store *store, const struct key *key, hc_object **out)
     return result;
 }
 
-/* `*bytes` starts as a buffer of SMALL_ENCODING bytes, and if it is another after that, is the caller's to
- * free. */
+/*
+ * `*bytes` starts as a buffer of SMALL_ENCODING bytes, and if it is another after that, is the caller's to
+ * free.
+ */
 static ssize_t encode(const hc_objects_options *options, const void *object, void **bytes)
 {
     ssize_t size = options->encode(options->context, object, *bytes, SMALL_ENCODING);

@@ -22,8 +22,10 @@ void holds_initialise(struct store *store)
     }
 }
 
-/* Lanes are never given back. The C library reuses the identities of threads that have ended, and so their
- * lanes. A lane is marked as used before it has an owner, so that no scan can miss a pin in it. */
+/*
+ * Lanes are never given back. The C library reuses the identities of threads that have ended, and so their
+ * lanes. A lane is marked as used before it has an owner, so that no scan can miss a pin in it.
+ */
 struct object_lane *holds_claim_lane(struct store *store)
 {
     uintptr_t thread = thread_identity();

@@ -13,15 +13,19 @@ unsigned reports_drain_all(struct cache *cache, bool thorough);
 /* Every write log, thoroughly, and no hits. */
 void reports_drain_writes(struct cache *cache);
 
-/* Takes back what dead clients held. Unless `everyone`, it probes a few of them in turn, and those that are
- * suspect. */
+/*
+ * Takes back what dead clients held. Unless `everyone`, it probes a few of them in turn, and those that are
+ * suspect.
+ */
 void reports_reap_dead(struct cache *cache, bool everyone);
 
-/* For a client whose connection has closed. The lock often outlasts the socket, so it is probed again later.
+/*
+ * For a client whose connection has closed. The lock often outlasts the socket, so it is probed again later.
  */
 void reports_suspect_death(struct cache *cache, struct client *client);
 
-/* Looks up in the index every chunk that the client pins, which covers a commit that it has not yet recorded.
+/*
+ * Looks up in the index every chunk that the client pins, which covers a commit that it has not yet recorded.
  */
 void reports_settle_pins(struct cache *cache, const struct client *client);
 

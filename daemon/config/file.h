@@ -1,5 +1,7 @@
-/* The configuration file: INI, with the daemon's options first or under [hcd], and a [pool NAME] for each
- * pool. */
+/*
+ * The configuration file: INI, with the daemon's options first or under [hcd], and a [pool NAME] for each
+ * pool.
+ */
 #ifndef DAEMON_CONFIG_FILE_H
 #define DAEMON_CONFIG_FILE_H
 

@@ -11,7 +11,8 @@ enum action {
     ACTION_VERSION,
 };
 
-/* `arguments` follow the program's name. Returns the action, or -EINVAL with `problem` (OPTION_PROBLEM_SIZE).
+/*
+ * `arguments` follow the program's name. Returns the action, or -EINVAL with `problem` (OPTION_PROBLEM_SIZE).
  */
 int flags_read(char **arguments, struct options *options, char *problem);
 

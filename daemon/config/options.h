@@ -1,5 +1,7 @@
-/* The daemon's options. They are declared once, in options.c; flags, the file and the help all follow from
- * that. */
+/*
+ * The daemon's options. They are declared once, in options.c; flags, the file and the help all follow from
+ * that.
+ */
 #ifndef DAEMON_CONFIG_OPTIONS_H
 #define DAEMON_CONFIG_OPTIONS_H
 
@@ -104,8 +106,10 @@ extern const struct option_row tier_option_table[];
 void options_initialise(struct options *options);
 void options_free(struct options *options);
 
-/* Finds or adds the pool. NULL, with `problem` (OPTION_PROBLEM_SIZE), if the name is bad or there are too
- * many. */
+/*
+ * Finds or adds the pool. NULL, with `problem` (OPTION_PROBLEM_SIZE), if the name is bad or there are too
+ * many.
+ */
 struct pool_definition *options_pool(struct options *options, const char *name, char *problem);
 /* The same for a tier, which goes below those so far. */
 struct tier_options *options_tier(struct options *options, const char *name, char *problem);
@@ -113,8 +117,10 @@ struct tier_options *options_tier(struct options *options, const char *name, cha
 /* 0 for "dram", 1 for "flash" and so on down; -1 if there is no such tier. */
 int options_tier_number(const struct options *options, const char *name);
 
-/* Fills in the defaults that depend on the user or on other options, and checks the options against each
- * other. */
+/*
+ * Fills in the defaults that depend on the user or on other options, and checks the options against each
+ * other.
+ */
 int options_complete(struct options *options, char *problem);
 
 #endif

@@ -18,7 +18,8 @@ int pool_settings_check(const struct pool_definition *definition, char *problem)
 /* Writes a line NAME=VALUE for each setting that has a value, and returns `text` (POOL_SETTINGS_SIZE). */
 const char *pool_settings_format(const struct pool_definition *definition, char *text);
 
-/* Applies such lines. It passes over the names that it does not know, which a later release may have written.
+/*
+ * Applies such lines. It passes over the names that it does not know, which a later release may have written.
  */
 int pool_settings_parse(struct pool_definition *definition, const char *text, char *problem);
 

@@ -47,7 +47,8 @@ struct option_row {
     bool negated; /* the switch is stored as its opposite */
 };
 
-/* Ignores letter case, and takes '_' for '-'. NULL, with `problem` (OPTION_PROBLEM_SIZE), if there is none.
+/*
+ * Ignores letter case, and takes '_' for '-'. NULL, with `problem` (OPTION_PROBLEM_SIZE), if there is none.
  */
 const struct option_row *option_find(const struct option_row *table, const char *name, char *problem);
 

@@ -1,5 +1,7 @@
-/* Finding chunks, and moving them between states. Nothing here believes an id, a position or a node
- * unchecked. */
+/*
+ * Finding chunks, and moving them between states. Nothing here believes an id, a position or a node
+ * unchecked.
+ */
 #ifndef DAEMON_DRAM_CHUNKS_H
 #define DAEMON_DRAM_CHUNKS_H
 

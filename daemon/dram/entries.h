@@ -60,7 +60,8 @@ static inline bool entry_locate(struct cache *cache, struct entry *entry)
     }
 }
 
-/* Reads an occupied slot, and checks that its chunk can be there. False, with the damage noted, if it cannot.
+/*
+ * Reads an occupied slot, and checks that its chunk can be there. False, with the damage noted, if it cannot.
  */
 bool entry_read(struct cache *cache, struct slot_view view, struct entry *out);
 
@@ -94,13 +95,16 @@ void entry_outdate_flash(struct cache *cache, const struct entry *entry);
 /* Removes a key from every tier. */
 void entry_remove_key(struct cache *cache, const struct key_view *key);
 
-/* Publishes a chunk that the daemon has filled, if its key has no entry. -EEXIST, or -ENOSPC for full
- * buckets. */
+/*
+ * Publishes a chunk that the daemon has filled, if its key has no entry. -EEXIST, or -ENOSPC for full
+ * buckets.
+ */
 int entry_add(struct cache *cache, const struct chunk *chunk, uint64_t flags);
 
 #define ENTRY_BATCH 32
 
-/* The oldest chunks of a list with their keys, prefetched so that the cache misses overlap. They stay listed.
+/*
+ * The oldest chunks of a list with their keys, prefetched so that the cache misses overlap. They stay listed.
  */
 unsigned entries_from_list(struct cache *cache, enum chunk_state state, struct entry *entries);
 

@@ -21,8 +21,10 @@ void family_follow_head(struct cache *cache, const struct entry *head, enum vict
 /* No slot names this head and no writer pins it. Drops the links that its successor does not have. */
 void family_forget_head(struct cache *cache, const struct entry *head);
 
-/* For a link that its policy has made a victim. It is then linked again, or a victim anew and last in the
- * list. */
+/*
+ * For a link that its policy has made a victim. It is then linked again, or a victim anew and last in the
+ * list.
+ */
 void family_judge_link(struct cache *cache, const struct entry *link);
 
 #endif

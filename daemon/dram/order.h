@@ -1,4 +1,5 @@
-/* Walking DRAM from its coldest items to its hottest, so that a copy made in this order keeps the right ones.
+/*
+ * Walking DRAM from its coldest items to its hottest, so that a copy made in this order keeps the right ones.
  */
 #ifndef DAEMON_DRAM_ORDER_H
 #define DAEMON_DRAM_ORDER_H

@@ -21,8 +21,10 @@ bool pool_is_being_deleted(const struct cache *cache, uint64_t id);
 /* Whether a new pool could have the name. */
 int pool_check_name(struct cache *cache, const char *name, char *reason);
 
-/* Returns the pool's id, which is `id` unless that is ANY_POOL_ID. `reason` (POOL_REASON_SIZE) explains a
- * failure. */
+/*
+ * Returns the pool's id, which is `id` unless that is ANY_POOL_ID. `reason` (POOL_REASON_SIZE) explains a
+ * failure.
+ */
 int pool_add(struct cache *cache, const struct pool_definition *definition, int id, char *reason);
 
 /* Gives a pool other settings, but for its shape. Its items stay, as far as they fit. */

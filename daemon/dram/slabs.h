@@ -30,8 +30,10 @@ static inline bool slabs_can_grow(const struct cache *cache, const struct pool *
 /* There is a free slab. */
 void slabs_assign_free(struct cache *cache, struct size_class *class);
 
-/* Starts to release one of the donor's slabs, for `receiver` or for nobody. False if none can be released
- * now. */
+/*
+ * Starts to release one of the donor's slabs, for `receiver` or for nobody. False if none can be released
+ * now.
+ */
 bool slabs_begin_release(struct cache *cache, struct size_class *donor, struct size_class *receiver);
 
 void slabs_advance_releases(struct cache *cache);

@@ -79,7 +79,7 @@ void supplier_observe(struct cache *cache, struct size_class *class)
 void supplier_observe_all(struct cache *cache)
 {
     FOR_EACH_SUPPLIED(cache, class)
-    supplier_observe(cache, class);
+        supplier_observe(cache, class);
 }
 
 void supplier_withdraw(struct cache *cache, struct size_class *class)
@@ -195,8 +195,7 @@ static uint32_t on_offer(const struct size_class *class)
 void supplier_make_room(struct cache *cache)
 {
     recency_recognise_arrivals(cache);
-    FOR_EACH_SUPPLIED(cache, class)
-    {
+    FOR_EACH_SUPPLIED(cache, class) {
         supplier_observe(cache, class);
         if (class->target > 0 && on_offer(class) <= class->target / 2 &&
             cache->now_ms - class->refilled_at < QUICK_DRAIN_MS)
@@ -208,12 +207,12 @@ void supplier_make_room(struct cache *cache)
     }
 }
 
-/* Rings are never freed one by one. When the area runs out, every class gives up its ring and starts again.
+/*
+ * Rings are never freed one by one. When the area runs out, every class gives up its ring and starts again.
  */
 static void take_back_all_rings(struct cache *cache)
 {
-    FOR_EACH_SUPPLIED(cache, class)
-    {
+    FOR_EACH_SUPPLIED(cache, class) {
         supplier_withdraw(cache, class);
         class->ring_capacity = 0;
         class->target /= 2;
@@ -265,13 +264,12 @@ static void refill(struct cache *cache, struct size_class *class)
 void supplier_refill(struct cache *cache)
 {
     FOR_EACH_SUPPLIED(cache, class)
-    refill(cache, class);
+        refill(cache, class);
 }
 
 void supplier_decay(struct cache *cache)
 {
-    FOR_EACH_SUPPLIED(cache, class)
-    {
+    FOR_EACH_SUPPLIED(cache, class) {
         uint32_t half_ceiling = (target_ceiling(cache, class) + 1) / 2;
         uint32_t resting = MIN(RESTING_TARGET, half_ceiling);
 

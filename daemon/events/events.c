@@ -183,7 +183,7 @@ void events_outdate_flash(struct cache *cache, const struct key_view *key, enum 
         flash_invalidate(cache, key->hash);
     } else {
         FOR_EACH_TIER(flash, tier)
-        flash->extractions += navy_extract(tier->navy, key->hash, key->data, key->size, found, tier) == 0;
+            flash->extractions += navy_extract(tier->navy, key->hash, key->data, key->size, found, tier) == 0;
     }
 }
 
@@ -211,7 +211,7 @@ void events_count_flash_losses(struct cache *cache)
     if (!flash)
         return;
     FOR_EACH_TIER(flash, tier)
-    navy_stats(tier->navy, &(struct navy_stats_visitor){add_loss, ignore_text}, &total);
+        navy_stats(tier->navy, &(struct navy_stats_visitor){add_loss, ignore_text}, &total);
     if (flash->losses_are_known && total > flash->losses && tiers_are_exclusive(cache))
         note_loss(cache, total - flash->losses);
     flash->losses = total;

@@ -23,7 +23,8 @@ bool demote_at_once(struct cache *cache, const struct chunk *chunk)
            kind_of(chunk_item(cache, chunk)->kind) != ITEM_LINK;
 }
 
-/* Returns the counter for the reason to turn the item away, or ADMITTED. Asking twice gives the same answer.
+/*
+ * Returns the counter for the reason to turn the item away, or ADMITTED. Asking twice gives the same answer.
  */
 static enum daemon_counter judge(struct cache *cache, const struct entry *entry)
 {
@@ -127,8 +128,7 @@ enum demotion demote_entry(struct cache *cache, const struct entry *entry, bool 
 
     if (verdict != ADMITTED)
         cache_count(cache, verdict);
-    FOR_EACH_TIER(flash, tier)
-    {
+    FOR_EACH_TIER(flash, tier) {
         if (result == DEMOTION_COPYING ? tier != target : !clean)
             navy_invalidate(tier->navy, entry->key.hash);
     }

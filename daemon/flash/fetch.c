@@ -43,8 +43,10 @@ static bool answer_from_index(struct cache *cache, struct lookup *lookup)
     return true;
 }
 
-/* `error` is -EAGAIN for lookups that must start again. With -ENOMEM, `ref` may be an item that found no
- * slot. */
+/*
+ * `error` is -EAGAIN for lookups that must start again. With -ENOMEM, `ref` may be an item that found no
+ * slot.
+ */
 static void finish(struct fetch *fetch, int error, item_ref ref)
 {
     struct cache *cache = fetch->cache;
@@ -104,8 +106,10 @@ static void conclude(struct fetch *fetch, const struct chunk *chunk)
         import_give_back(fetch->cache, chunk);
         finish(fetch, 0, chunk->ref);
     } else {
-        /* An item that found no slot is still the key's value, and its chunk lasts for as long as it is
-         * pinned. */
+        /*
+         * An item that found no slot is still the key's value, and its chunk lasts for as long as it is
+         * pinned.
+         */
         int error = import_publish(fetch->cache, chunk, SLOT_CLEAN);
 
         if (error == 0)

@@ -15,7 +15,8 @@
 
 struct lookup;
 
-/* Runs once, perhaps before fetch_find() returns. It must pin the item before it returns. A miss is -ENOENT.
+/*
+ * Runs once, perhaps before fetch_find() returns. It must pin the item before it returns. A miss is -ENOENT.
  */
 typedef void lookup_callback(struct lookup *lookup, int error, item_ref ref, unsigned tier);
 

@@ -133,8 +133,7 @@ static int open_tier(struct flash *flash, const struct flash_start *start, bool 
 static int gather_wakes(struct flash *flash)
 {
     flash->wakes = epoll_create1(EPOLL_CLOEXEC);
-    FOR_EACH_TIER(flash, tier)
-    {
+    FOR_EACH_TIER(flash, tier) {
         if (flash->wakes < 0 || epoll_ctl(flash->wakes, EPOLL_CTL_ADD, navy_descriptor(tier->navy),
                                           &(struct epoll_event){.events = EPOLLIN}) < 0)
             return log_failure(-errno, "cannot watch the flash tiers");
@@ -195,8 +194,7 @@ int flash_seal(struct cache *cache, uint64_t token)
         return 0;
     fetch_abandon_all(cache);
     cache->flash->sealing = true;
-    FOR_EACH_TIER(cache->flash, tier)
-    {
+    FOR_EACH_TIER(cache->flash, tier) {
         int error = navy_seal(tier->navy, token);
 
         result = result < 0 ? result : error;
@@ -212,7 +210,7 @@ void flash_close(struct cache *cache)
         return;
     fetch_abandon_all(cache);
     FOR_EACH_TIER(flash, tier)
-    navy_close(tier->navy);
+        navy_close(tier->navy);
     fetch_free_all(cache);
     demote_free_all(flash);
     mapping_close(&flash->state);
@@ -230,7 +228,7 @@ void flash_watch_departures(struct cache *cache)
     if (!cache->flash)
         return;
     FOR_EACH_TIER(cache->flash, tier)
-    navy_watch_departures(tier->navy, tier_below(tier) || tiers_are_exclusive(cache));
+        navy_watch_departures(tier->navy, tier_below(tier) || tiers_are_exclusive(cache));
 }
 
 int flash_descriptor(const struct cache *cache)
@@ -240,8 +238,10 @@ int flash_descriptor(const struct cache *cache)
     return cache->flash->tier_count > 1 ? cache->flash->wakes : navy_descriptor(cache->flash->tiers[0].navy);
 }
 
-/* Upwards, so that a tier finds the room that the one below has made; then downwards, to start what they
- * passed on. */
+/*
+ * Upwards, so that a tier finds the room that the one below has made; then downwards, to start what they
+ * passed on.
+ */
 void flash_poll(struct cache *cache)
 {
     struct flash *flash = cache->flash;
@@ -251,7 +251,7 @@ void flash_poll(struct cache *cache)
     for (unsigned i = flash->tier_count; i-- > 1;)
         navy_poll(flash->tiers[i].navy);
     FOR_EACH_TIER(flash, tier)
-    navy_poll(tier->navy);
+        navy_poll(tier->navy);
 }
 
 bool flash_may_hold(const struct cache *cache, uint64_t hash)
@@ -272,7 +272,7 @@ void flash_invalidate(struct cache *cache, uint64_t hash)
 static void apply_holds(struct flash *flash)
 {
     FOR_EACH_TIER(flash, tier)
-    navy_hold_for_scan(tier->navy, !LIST_EMPTY(&flash->holds));
+        navy_hold_for_scan(tier->navy, !LIST_EMPTY(&flash->holds));
 }
 
 void flash_hold(struct cache *cache, struct flash_hold *hold)

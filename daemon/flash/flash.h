@@ -105,7 +105,8 @@ struct flash_cursor {
     uint64_t place;
 };
 
-/* As navy_scan(). Its `done` passes the next place to flash_cursor_advance(), which says whether any is left.
+/*
+ * As navy_scan(). Its `done` passes the next place to flash_cursor_advance(), which says whether any is left.
  */
 int flash_scan(struct cache *cache, const struct flash_cursor *cursor,
                const struct navy_scan_callbacks *callbacks, void *context);

@@ -40,8 +40,10 @@ const char *handover_program(void)
     return (const char *)getauxval(AT_EXECFN); // NOLINT(performance-no-int-to-ptr): that is its type
 }
 
-/* This process's environment with the variable first, in one allocation. Other threads may be reading the
- * original. */
+/*
+ * This process's environment with the variable first, in one allocation. Other threads may be reading the
+ * original.
+ */
 static char **environment_with(const char *verb, const uint64_t *numbers, unsigned count)
 {
     const size_t text_size = 256;

@@ -14,7 +14,8 @@ static int64_t offset_for(int64_t cache_time)
     return cache_time - (clock_nanoseconds(CLOCK_BOOTTIME) - host_boot_time_shift());
 }
 
-/* Within one boot the cache's clock never stopped. Across boots only the wall clock can tell how long it did.
+/*
+ * Within one boot the cache's clock never stopped. Across boots only the wall clock can tell how long it did.
  */
 static void continue_clock(struct heritage *heritage, const struct saved_state *state)
 {

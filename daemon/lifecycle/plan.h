@@ -1,5 +1,7 @@
-/* What the options come to: sizes, pools and flash. Making a plan touches nothing, so it also checks a
- * configuration. */
+/*
+ * What the options come to: sizes, pools and flash. Making a plan touches nothing, so it also checks a
+ * configuration.
+ */
 #ifndef DAEMON_LIFECYCLE_PLAN_H
 #define DAEMON_LIFECYCLE_PLAN_H
 

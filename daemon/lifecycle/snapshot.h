@@ -1,5 +1,7 @@
-/* The DRAM snapshot: a dump that carries the token of its clean stop, and is current only while that token
- * is. */
+/*
+ * The DRAM snapshot: a dump that carries the token of its clean stop, and is current only while that token
+ * is.
+ */
 #ifndef DAEMON_LIFECYCLE_SNAPSHOT_H
 #define DAEMON_LIFECYCLE_SNAPSHOT_H
 

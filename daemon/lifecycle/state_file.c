@@ -10,7 +10,8 @@
 
 #define STATE_MAGIC UINT64_C(0x6574617473646368) /* "hcdstate" */
 
-/* One description of the format serves for reading and for writing. Every number is 8 bytes, little-endian.
+/*
+ * One description of the format serves for reading and for writing. Every number is 8 bytes, little-endian.
  */
 struct coder {
     unsigned char *at;

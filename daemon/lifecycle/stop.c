@@ -120,7 +120,8 @@ int lifecycle_stop(struct cache *cache, const struct instance *instance, enum st
 {
     int error = 0;
 
-    /* A successor finds the arena by its name. Failing that, a token at least saves flash and the snapshot.
+    /*
+     * A successor finds the arena by its name. Failing that, a token at least saves flash and the snapshot.
      */
     if (kind == STOP_HAND_OVER && arena_is_unlinked(cache))
         kind = STOP_KEEP;

@@ -22,7 +22,8 @@ struct seat {
     uint64_t taken_at;                   /* daemon */
 };
 
-/* A sealed memory file that lasts as long as the daemon's process, so that limits hold over all front ends.
+/*
+ * A sealed memory file that lasts as long as the daemon's process, so that limits hold over all front ends.
  */
 struct board {
     struct seat seats[BOARD_SEATS];
@@ -37,7 +38,8 @@ static_assert(sizeof(struct board) == (size_t)(BOARD_SEATS + 1) * 64, "a change 
             &(options)->admin_groups                                                  \
     }
 
-/* For a front end of the same binary. It does not read the configuration, which may have been edited since.
+/*
+ * For a front end of the same binary. It does not read the configuration, which may have been edited since.
  */
 struct front_end_settings {
     char socket[128];

@@ -1,4 +1,5 @@
-/* A queue of bytes. Empty ones hold no memory between turns: they share a spare, so a turn allocates nothing.
+/*
+ * A queue of bytes. Empty ones hold no memory between turns: they share a spare, so a turn allocates nothing.
  */
 #ifndef DAEMON_MEMCACHED_BUFFER_H
 #define DAEMON_MEMCACHED_BUFFER_H

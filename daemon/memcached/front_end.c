@@ -49,7 +49,8 @@ bool front_end_is_wanted(void)
     return getenv(FRONT_END_VARIABLE) != NULL;
 }
 
-/* The kernel signals the end of the parent thread, which an upgrade brings about too, so SIGKILL will not do.
+/*
+ * The kernel signals the end of the parent thread, which an upgrade brings about too, so SIGKILL will not do.
  */
 static void exit_if_orphaned(int signal)
 {

@@ -30,7 +30,8 @@ int supervisor_check_options(const struct options *options);
 /* In an upgrade's checker: whether a changed address can be bound. */
 int supervisor_check_upgrade(const struct options *options);
 
-/* Binds the socket or takes it over. It must come before any thread starts: it blocks SIGCHLD for them all.
+/*
+ * Binds the socket or takes it over. It must come before any thread starts: it blocks SIGCHLD for them all.
  */
 int supervisor_open(struct supervisor *supervisor, const struct options *options, bool taking_over);
 /* Once the cache has started. It may be repeated. */

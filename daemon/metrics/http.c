@@ -20,7 +20,8 @@
 #define SCRAPE_LIMIT_MS 10000
 #define REQUEST_MEMORY ((size_t)16 << 10)
 #define UPKEEP_MS 1000
-/* A page is reused for this many times as long as it took to make, so that scrapers cannot starve the cache.
+/*
+ * A page is reused for this many times as long as it took to make, so that scrapers cannot starve the cache.
  */
 #define PAGE_LIFE_FACTOR 20
 #define METRICS_TYPE "text/plain; version=0.0.4; charset=utf-8"

@@ -166,7 +166,8 @@ struct cull {
     uint64_t idle_seconds;   /* of all the victims together */
 };
 
-/* Filling a supply is no reason to lose what was just written, nor a chain that takes up much of its class.
+/*
+ * Filling a supply is no reason to lose what was just written, nor a chain that takes up much of its class.
  */
 static bool is_spared(struct cache *cache, const struct cull *cull, const struct chunk *chunk)
 {

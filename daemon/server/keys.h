@@ -4,7 +4,8 @@
 
 #include "daemon/server/server.h"
 
-/* Sends the pieces that are ready. Ends the listings whose reader has gone, or all if the server is ending.
+/*
+ * Sends the pieces that are ready. Ends the listings whose reader has gone, or all if the server is ending.
  */
 void listings_serve(struct server *server);
 

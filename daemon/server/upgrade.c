@@ -61,8 +61,10 @@ static void refuse(struct upgrade *upgrade, const char *what, const char *detail
     upgrade_abandon(upgrade->server);
 }
 
-/* The library sends its requests again after a hand-over, but a tool does not, so those get a moment to
- * finish. */
+/*
+ * The library sends its requests again after a hand-over, but a tool does not, so those get a moment to
+ * finish.
+ */
 static void await_tools(uv_timer_t *timer)
 {
     struct upgrade *upgrade = timer->data;

@@ -13,14 +13,18 @@ int64_t host_boot_time_shift(void);
 /* Never 0 or UINT64_MAX. */
 uint64_t host_random_id(void);
 
-/* What could still be allocated without reclaim of anything but caches: the least of the host's and the
- * cgroups'. */
+/*
+ * What could still be allocated without reclaim of anything but caches: the least of the host's and the
+ * cgroups'.
+ */
 uint64_t host_available_memory(void);
 
 #define STALL_SCOPES 2
 
-/* The microseconds for which all tasks have been stalled on memory: the host's, and those of this process's
- * cgroup. */
+/*
+ * The microseconds for which all tasks have been stalled on memory: the host's, and those of this process's
+ * cgroup.
+ */
 void host_memory_stalls(uint64_t *out);
 
 #endif

@@ -16,8 +16,10 @@
 
 #define PAUSED_WATCHDOG_USEC "900000000"
 
-/* The environment is left as it is: the PID stays the same through an upgrade, and the successor needs it
- * too. */
+/*
+ * The environment is left as it is: the PID stays the same through an upgrade, and the successor needs it
+ * too.
+ */
 int service_listener(void)
 {
     int count = sd_listen_fds(0);

@@ -1,4 +1,5 @@
-/* An instance's POSIX shared memory objects, named /hcd.INSTANCE.PART. Only the daemon's user can open them.
+/*
+ * An instance's POSIX shared memory objects, named /hcd.INSTANCE.PART. Only the daemon's user can open them.
  */
 #ifndef DAEMON_SYSTEM_SHARED_MEMORY_H
 #define DAEMON_SYSTEM_SHARED_MEMORY_H

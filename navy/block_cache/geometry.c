@@ -61,7 +61,8 @@ static int size_index(const struct navy_config *config, struct geometry *geometr
     geometry->item_capacity = items;
     geometry->bucket_count = round_up(items * 5 / 4, BUCKET_SLOTS) / BUCKET_SLOTS;
 
-    /* 16 to 256 bytes, near a 16th of the expected record. Each address bit saved is a fingerprint bit won.
+    /*
+     * 16 to 256 bytes, near a 16th of the expected record. Each address bit saved is a fingerprint bit won.
      */
     geometry->alignment_log2 = MIN(MAX(ceiling_log2(config->size / items / 16), 4), 8);
 

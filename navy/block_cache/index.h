@@ -11,7 +11,8 @@
 #define FILTER_BLOCK_WORDS 2
 #define ENTRY_SHARED_BITS 51 /* between the fingerprint and the address */
 
-/* Where a record is, from the start of the engine's range. `size` is rounded up when it comes from the index.
+/*
+ * Where a record is, from the start of the engine's range. `size` is rounded up when it comes from the index.
  */
 struct extent {
     uint64_t address;

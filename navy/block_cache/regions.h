@@ -68,7 +68,8 @@ bool region_table_is_valid(const struct region_table *table, const struct geomet
 bool region_table_has_written(const struct region_table *table, const struct geometry *geometry,
                               uint64_t address);
 
-/* Works out the lists from the table, for FIFO. The newest region is open again. Detach even if this fails.
+/*
+ * Works out the lists from the table, for FIFO. The newest region is open again. Detach even if this fails.
  */
 int regions_attach(struct regions *regions, const struct geometry *geometry, struct region_table *table);
 /* The same for any policy. `segment_count` 0 is the default. */

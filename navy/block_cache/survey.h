@@ -42,8 +42,10 @@ void surveyor_stop(struct block_cache *cache);
 /* Starts surveys and finishes them. Returns whether any is left. */
 bool surveyor_advance(struct block_cache *cache);
 
-/* Queues a survey from `address` on, at the head of a zeroed object of `object_size` bytes. NULL if no
- * memory. */
+/*
+ * Queues a survey from `address` on, at the head of a zeroed object of `object_size` bytes. NULL if no
+ * memory.
+ */
 struct survey *survey_begin(struct block_cache *cache, uint64_t address, size_t object_size,
                             void (*done)(struct survey *survey));
 /* Is the device in service, and the region in the same use as when the survey began? */

@@ -174,7 +174,8 @@ static int make_room(struct block_cache *cache, uint32_t size)
     return add_buffer(cache, (uint32_t)MIN(capacity, room_in_region(cache)));
 }
 
-/* Returns 1 if it replaced an entry, 0 if not. `loan` says who is to be told when the value has been copied.
+/*
+ * Returns 1 if it replaced an entry, 0 if not. `loan` says who is to be told when the value has been copied.
  */
 static int append(struct block_cache *cache, const struct navy_record *record, struct buffered_record loan)
 {

@@ -64,7 +64,8 @@ device_opener device_open;
 /* Checks that device_open() would get the device, and changes nothing. */
 int device_probe(const struct navy_config *config, device_recognizer *recognize, char *reason);
 
-/* Where a member's first block can be read and written. But for the first, these lie beyond any device's end.
+/*
+ * Where a member's first block can be read and written. But for the first, these lie beyond any device's end.
  */
 static inline uint64_t device_superblock_offset(unsigned member)
 {

@@ -1,4 +1,5 @@
-/* Requests to one device, and the judgement of its health: errors, timeouts, and the fallback from O_DIRECT.
+/*
+ * Requests to one device, and the judgement of its health: errors, timeouts, and the fallback from O_DIRECT.
  */
 #ifndef NAVY_IO_IO_H
 #define NAVY_IO_IO_H

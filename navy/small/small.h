@@ -130,7 +130,8 @@ static inline bool record_has_expired(const struct navy_record *record, uint32_t
     return record->expiry != 0 && now >= record->expiry;
 }
 
-/* Inserts stop at this many buffered bytes, lists of dead keys at twice it, and rewrites get as much again.
+/*
+ * Inserts stop at this many buffered bytes, lists of dead keys at twice it, and rewrites get as much again.
  */
 static inline uint64_t small_buffer_limit(const struct small *small)
 {

@@ -155,7 +155,8 @@ static void waiting_write_is_redone_in_a_replacement_arena(void **state)
     assert_write_waits_for_start(*state, true);
 }
 
-/* SIGPIPE has its default action here, so the doorbell and the requests would end the test if they raised it.
+/*
+ * SIGPIPE has its default action here, so the doorbell and the requests would end the test if they raised it.
  */
 static void writes_go_on_while_chunks_last_after_a_kill(void **state)
 {

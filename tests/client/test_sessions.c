@@ -1,5 +1,7 @@
-/* The library against shared memory that a faulty writer has changed. The daemon is paused, so as not to see
- * it. */
+/*
+ * The library against shared memory that a faulty writer has changed. The daemon is paused, so as not to see
+ * it.
+ */
 #include "client/client.h"
 #include "client/entry.h"
 #include "tests/client/children.h"

@@ -1,4 +1,5 @@
-/* Processes race on shared keys, and each value that any of them wrote must be reported to leave just once.
+/*
+ * Processes race on shared keys, and each value that any of them wrote must be reported to leave just once.
  */
 #include <stdatomic.h>
 #include <stdio.h>

@@ -1,4 +1,5 @@
-/* Parts of a test that need a process of their own: to be another user, to enter namespaces, or to be killed.
+/*
+ * Parts of a test that need a process of their own: to be another user, to enter namespaces, or to be killed.
  */
 #ifndef TESTS_FAILURES_CHILD_H
 #define TESTS_FAILURES_CHILD_H

@@ -1,4 +1,5 @@
-/* An item that has vanished is in exactly one counter, which says why. Faults of flash are in test_flash.c.
+/*
+ * An item that has vanished is in exactly one counter, which says why. Faults of flash are in test_flash.c.
  */
 #include <signal.h>
 #include <stdlib.h>

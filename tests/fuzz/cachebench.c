@@ -4,7 +4,8 @@
 
 #define REQUESTS 16
 
-/* A configuration names other files. With no slash in a string, escaped or not, they are all in our folder.
+/*
+ * A configuration names other files. With no slash in a string, escaped or not, they are all in our folder.
  */
 static bool may_name_another_folder(const uint8_t *data, size_t size)
 {

@@ -1,4 +1,5 @@
-/* Dumps and snapshots: as they come, and with their checksums made right, so that mutations reach the fields.
+/*
+ * Dumps and snapshots: as they come, and with their checksums made right, so that mutations reach the fields.
  */
 #include <endian.h>
 #include <stdlib.h>

@@ -1,5 +1,7 @@
-/* The state file: as it comes, and with its checksum made right, so that mutations reach the checks behind
- * it. */
+/*
+ * The state file: as it comes, and with its checksum made right, so that mutations reach the checks behind
+ * it.
+ */
 #include <endian.h>
 #include <errno.h>
 #include <fcntl.h>

@@ -1,5 +1,7 @@
-/* Traces of every format, plain and compressed. The first byte gives the format, or asks for it to be
- * detected. */
+/*
+ * Traces of every format, plain and compressed. The first byte gives the format, or asks for it to be
+ * detected.
+ */
 #include <errno.h>
 #include <string.h>
 #include <zstd.h>

@@ -1,4 +1,5 @@
-/* Other people's programs: memcached as the reference, client libraries, and twemproxy. Each may be absent.
+/*
+ * Other people's programs: memcached as the reference, client libraries, and twemproxy. Each may be absent.
  */
 #include <signal.h>
 #include <stdio.h>

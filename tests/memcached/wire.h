@@ -11,8 +11,10 @@
 #define await(condition) for (unsigned naps = 0; !(condition); wire_nap(&naps))
 void wire_nap(unsigned *naps);
 
-/* A port on loopback that stays bound, and so nobody else's, until the process ends. Servers can still use
- * it. */
+/*
+ * A port on loopback that stays bound, and so nobody else's, until the process ends. Servers can still use
+ * it.
+ */
 int wire_reserve_port(void);
 
 /* Starts the daemon with its listener on `address` and these further arguments. */

@@ -1,5 +1,7 @@
-/* The host that runs these may have troubles of its own, so each test looks only at the check that it
- * provokes. */
+/*
+ * The host that runs these may have troubles of its own, so each test looks only at the check that it
+ * provokes.
+ */
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>

@@ -1,4 +1,5 @@
-/* An owner for Navy: a file in a folder of its own, shared state memory, and records that prove themselves.
+/*
+ * An owner for Navy: a file in a folder of its own, shared state memory, and records that prove themselves.
  */
 #ifndef TESTS_NAVY_RIG_H
 #define TESTS_NAVY_RIG_H

@@ -124,7 +124,8 @@ static void damaged_item_count_does_not_stop_inserts(void **state)
     assert_true(rig_number(rig, "items") <= ITEMS);
 }
 
-/* The open that loads the index fails after the load, as if killed there, and the token is not offered again.
+/*
+ * The open that loads the index fails after the load, as if killed there, and the token is not offered again.
  */
 static void loaded_index_survives_an_unfinished_open(void **state)
 {
@@ -197,7 +198,8 @@ static void flipped_bit_in_a_record_loses_that_record(void **state)
 
     fill_and_seal(rig, TOKEN);
 
-    /* Records are 3072 bytes apart. Each of the first 64 is hit in another byte of its header, key or value.
+    /*
+     * Records are 3072 bytes apart. Each of the first 64 is hit in another byte of its header, key or value.
      */
     for (uint64_t id = 0; id < 64; id++)
         rig_flip_bit(rig, rig->plan.state_size + id * 3072 + id, id % 8);

@@ -1,4 +1,5 @@
-/* Objects under numbered keys, which know if they are used or destroyed after their end. Safe in any thread.
+/*
+ * Objects under numbered keys, which know if they are used or destroyed after their end. Safe in any thread.
  */
 #ifndef TESTS_OBJECTS_THINGS_H
 #define TESTS_OBJECTS_THINGS_H

@@ -137,8 +137,10 @@ static void a_claimed_length_takes_no_memory(void **state)
     assert_in_range(pair->client.input_capacity, 1, PROTO_MAX_REQUEST);
 }
 
-/* Sends copies of a pipe's writing end. Returns the reading end, which is at its end once they are all
- * closed. */
+/*
+ * Sends copies of a pipe's writing end. Returns the reading end, which is at its end once they are all
+ * closed.
+ */
 static int send_pipe(struct proto_stream *stream, unsigned copies)
 {
     int ends[2];

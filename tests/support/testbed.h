@@ -40,8 +40,10 @@ int testbed_teardown(void **state);
 #define testbed_configure(bed, ...) testbed_configure_with((bed), (const char *[]){__VA_ARGS__, NULL})
 void testbed_configure_with(struct testbed *bed, const char *const *arguments);
 
-/* Returns true once the daemon serves, or false if it has ended, with its wait status in `status` unless
- * NULL. */
+/*
+ * Returns true once the daemon serves, or false if it has ended, with its wait status in `status` unless
+ * NULL.
+ */
 bool testbed_try_start(struct testbed *bed, int *status);
 void testbed_start(struct testbed *bed);
 /* The two halves of testbed_try_start(). */
@@ -58,8 +60,10 @@ void testbed_unlink_memory(const struct testbed *bed, const char *part);
 
 hc_client *testbed_client(const struct testbed *bed, unsigned flags);
 
-/* Runs hcctl and returns its exit status. `output`, unless NULL, gets what it printed on both streams; free
- * it. */
+/*
+ * Runs hcctl and returns its exit status. `output`, unless NULL, gets what it printed on both streams; free
+ * it.
+ */
 #define testbed_hcctl(bed, output, ...) \
     testbed_hcctl_with((bed), (output), (const char *[]){__VA_ARGS__, NULL})
 int testbed_hcctl_with(const struct testbed *bed, char **output, const char *const *arguments);

@@ -1,5 +1,7 @@
-/* Numbered keys, and values whose every byte follows from their key and generation. Safe in any thread or
- * child. */
+/*
+ * Numbered keys, and values whose every byte follows from their key and generation. Safe in any thread or
+ * child.
+ */
 #ifndef TESTS_SUPPORT_VALUES_H
 #define TESTS_SUPPORT_VALUES_H
 

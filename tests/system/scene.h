@@ -1,4 +1,5 @@
-/* A daemon with flash that is small enough to spill at once, a client, and the model of what it has written.
+/*
+ * A daemon with flash that is small enough to spill at once, a client, and the model of what it has written.
  */
 #ifndef TESTS_SYSTEM_SCENE_H
 #define TESTS_SYSTEM_SCENE_H
@@ -19,7 +20,8 @@ struct scene {
     struct traffic traffic;
 };
 
-/* cmocka fixtures. The state is a struct scene, with "--memory 4M" and flash configured, and nothing running.
+/*
+ * cmocka fixtures. The state is a struct scene, with "--memory 4M" and flash configured, and nothing running.
  */
 int scene_setup(void **state);
 int scene_teardown(void **state);

@@ -13,8 +13,7 @@ static struct range keys_for(enum outage outage, uint32_t generation)
 /* The outage falls between the write and its eviction. */
 static void expect_refusal(struct stack *stack, hc_write_options options, const char *counter)
 {
-    FOR_EACH_OUTAGE(outage)
-    {
+    FOR_EACH_OUTAGE(outage) {
         struct range old = keys_for(outage, 1), new = keys_for(outage, 2);
 
         stack_write_with(stack, old, (hc_write_options){.ttl_seconds = 100000});
@@ -56,8 +55,7 @@ static void reject_first_takes_a_key_at_its_second_offer(void **state)
 {
     struct stack *stack = stack_start(state, FLASH "flash-reject-first = 100000\n");
 
-    FOR_EACH_OUTAGE(outage)
-    {
+    FOR_EACH_OUTAGE(outage) {
         struct range first = keys_for(outage, 1), second = keys_for(outage, 2);
 
         stack_sink(stack, first);
@@ -87,8 +85,7 @@ static void probability_admits_that_share(void **state)
 {
     struct stack *stack = stack_start(state, FLASH "flash-admit-probability = 0.25\n");
 
-    FOR_EACH_OUTAGE(outage)
-    {
+    FOR_EACH_OUTAGE(outage) {
         struct range keys = {0, 1000, outage + 1, 1000};
 
         stack_undergo(stack, outage);
@@ -112,8 +109,7 @@ static void budget_bounds_writes_through_outages(void **state)
     struct stack *stack = stack_start(state, ((struct stack *)*state)->parameter);
 
     assert_in_range(stack_stat(stack, "flash.admission.write_budget") / 86400, each_second, each_second + 1);
-    FOR_EACH_OUTAGE(outage)
-    {
+    FOR_EACH_OUTAGE(outage) {
         struct range keys = {0, 1000, outage + 1, LARGE};
 
         stack_undergo(stack, outage);

@@ -6,7 +6,8 @@
 
 #define NO_SMALL FLASH "flash-small-engine = none\n"
 
-/* Kangaroo knows a set's keys by 12 bits. So the 80,000 fillers of a test take about 2 keys in 100 with them.
+/*
+ * Kangaroo knows a set's keys by 12 bits. So the 80,000 fillers of a test take about 2 keys in 100 with them.
  */
 #define COLLISIONS 8
 
@@ -107,8 +108,10 @@ static void auto_uses_all_of_flash_for_small_items(void **state)
     assert_true(stack_count(stack, newest, HC_PEEK, HC_TIER_FLASH) > newest.count * 3 / 4);
 }
 
-/* Turns the flash over twice, with outages on the way. Returns how many of the keys that were being hit are
- * left. */
+/*
+ * Turns the flash over twice, with outages on the way. Returns how many of the keys that were being hit are
+ * left.
+ */
 static uint32_t hot_keys_left(struct stack *stack)
 {
     struct range hot = {0, 20, 1, LARGE}, cold = {100, 20, 1, LARGE};

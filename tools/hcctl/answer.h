@@ -1,4 +1,5 @@
-/* For the commands that carry on without a daemon: questions that fail in silence, and replies read by path.
+/*
+ * For the commands that carry on without a daemon: questions that fail in silence, and replies read by path.
  */
 #ifndef TOOLS_HCCTL_ANSWER_H
 #define TOOLS_HCCTL_ANSWER_H
@@ -16,8 +17,10 @@ struct answer {
     pid_t pid;         /* the daemon's as this process sees it, or 0 */
 };
 
-/* Returns out->error. Close the answer whatever that is. No connection is left open for an upgrade to wait
- * on. */
+/*
+ * Returns out->error. Close the answer whatever that is. No connection is left open for an upgrade to wait
+ * on.
+ */
 int answer_get(const char *socket, const char *operation, int64_t deadline, struct answer *out);
 void answer_close(struct answer *answer);
 

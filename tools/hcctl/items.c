@@ -24,8 +24,10 @@ static enum status attach_for_key(struct session *session, unsigned flags)
     return session_attach(session, flags);
 }
 
-/* A terminal gets the value with its control characters escaped, and a newline; anything else the exact
- * bytes. */
+/*
+ * A terminal gets the value with its control characters escaped, and a newline; anything else the exact
+ * bytes.
+ */
 static void print_value(const unsigned char *bytes, size_t size)
 {
     if (!isatty(STDOUT_FILENO)) {

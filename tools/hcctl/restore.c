@@ -142,8 +142,10 @@ static enum status read_through(struct restore *restore, FILE *file, bool only_c
     return status;
 }
 
-/* A file is checked to its end first, so that a bad one changes nothing. A pipe can only be checked as it
- * comes. */
+/*
+ * A file is checked to its end first, so that a bad one changes nothing. A pipe can only be checked as it
+ * comes.
+ */
 static enum status restore_from(struct restore *restore, FILE *file)
 {
     off_t start = ftello(file);

@@ -36,8 +36,10 @@ void cache_leave(struct cache *cache);
 /* False, with an exception, if it is closed. */
 bool cache_is_open(const struct cache *cache);
 
-/* Converters for PyArg_Parse. A key is text or bytes, and lasts as long as its object. None leaves a TTL
- * alone. */
+/*
+ * Converters for PyArg_Parse. A key is text or bytes, and lasts as long as its object. None leaves a TTL
+ * alone.
+ */
 int convert_key(PyObject *object, void *key);
 int convert_ttl(PyObject *object, void *seconds);
 

@@ -3,8 +3,10 @@
 
 #define RAISED 1 /* a result: an exception is set */
 
-/* A hit in DRAM keeps the GIL: getting it back from a busy thread would take thousands of times as long as
- * the hit. */
+/*
+ * A hit in DRAM keeps the GIL: getting it back from a busy thread would take thousands of times as long as
+ * the hit.
+ */
 static int find(struct cache *cache, PyObject *object, hc_handle **out)
 {
     hc_handle *peeked;

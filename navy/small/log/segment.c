@@ -97,8 +97,10 @@ static void plan_page(struct segment *segment)
     segment->page_ends[segment->page_count++] = segment->record_count;
 }
 
-/* Takes up to `pages` pages, leaving what would not fill the last unless it is the only one. Returns how
- * many. */
+/*
+ * Takes up to `pages` pages, leaving what would not fill the last unless it is the only one. Returns how
+ * many.
+ */
 static uint64_t start_segment(struct partition *partition, uint64_t pages)
 {
     struct small *small = partition->small;

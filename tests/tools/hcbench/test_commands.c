@@ -182,7 +182,8 @@ static void the_demo_spills_to_flash_and_loses_nothing(void **state)
     json_decref(report);
 }
 
-/* hcbench reads its input only once the daemon serves, so a write of more than a pipe holds waits for that.
+/*
+ * hcbench reads its input only once the daemon serves, so a write of more than a pipe holds waits for that.
  */
 static void a_signal_leaves_nothing_behind(void **state)
 {

@@ -54,7 +54,8 @@ struct contest;
 int contest_start(const struct contest_options *options, const struct trial *trials, size_t count,
                   struct contest **out);
 
-/* Runs one of those trials for a slice. A wrong value fails it, and so does a miss in any but a look-aside.
+/*
+ * Runs one of those trials for a slice. A wrong value fails it, and so does a miss in any but a look-aside.
  */
 int contest_time(struct contest *contest, const struct trial *trial, struct outcome *out);
 

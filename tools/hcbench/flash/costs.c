@@ -147,8 +147,10 @@ int measure_small_dram(struct bench *bench, struct figure *figures)
     return subject_stop(&subject);
 }
 
-/* Offers three times the budget, even if each byte were written only once. Returns the bytes a second
- * written. */
+/*
+ * Offers three times the budget, even if each byte were written only once. Returns the bytes a second
+ * written.
+ */
 static double offer_for(struct subject *subject, double seconds, size_t value_size)
 {
     subject_sample(subject);

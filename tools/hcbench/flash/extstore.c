@@ -81,7 +81,8 @@ static int send_get(struct extstore *store, const hc_key *keys, size_t count)
     return fflush(store->output) == 0 ? 0 : complain(-EPIPE, "cannot write to memcached");
 }
 
-/* `header` is "KEY FLAGS SIZE". Hits come in the order of their keys; `next` is the first that may yet hit.
+/*
+ * `header` is "KEY FLAGS SIZE". Hits come in the order of their keys; `next` is the first that may yet hit.
  */
 static int read_value(struct extstore *store, const char *header, const hc_key *keys, size_t count,
                       size_t *next)

@@ -149,7 +149,8 @@ static void report(const struct replay *replay, const char *cache, const char *n
     bench_detail(replay->bench, subject, name, value);
 }
 
-/* Both take each batch in turn, so they have had the same time, and the same budget, however slow the host.
+/*
+ * Both take each batch in turn, so they have had the same time, and the same budget, however slow the host.
  */
 static void race_engines(struct replay *replay, struct subject subjects[2], struct score scores[2])
 {

@@ -40,8 +40,10 @@ void subject_start(struct subject *subject, const struct bench *bench, const str
 /* Returns the first failure. */
 int subject_stop(struct subject *subject);
 
-/* Records an error of the library's, unless it is 0 or more; or else an interruption. Returns whether all is
- * well. */
+/*
+ * Records an error of the library's, unless it is 0 or more; or else an interruption. Returns whether all is
+ * well.
+ */
 bool subject_check(struct subject *subject, int result, const char *call);
 
 /* Sets that many new keys. */

@@ -36,7 +36,8 @@ int process_wait(struct process *process, unsigned timeout_seconds);
 /* Kills it, if it runs, and waits. */
 void process_kill(struct process *process);
 
-/* Complains that `name` ended, how, and with the end of its log unless `log_path` is NULL. Returns -ECHILD.
+/*
+ * Complains that `name` ended, how, and with the end of its log unless `log_path` is NULL. Returns -ECHILD.
  */
 int process_complain(const struct process *process, const char *name, const char *log_path);
 

@@ -1,5 +1,7 @@
-/* Counts durations in buckets 3% wide. It holds no pointer, so it can live in shared memory. Zeroed, it is
- * empty. */
+/*
+ * Counts durations in buckets 3% wide. It holds no pointer, so it can live in shared memory. Zeroed, it is
+ * empty.
+ */
 #ifndef HCBENCH_HISTOGRAM_H
 #define HCBENCH_HISTOGRAM_H
 

@@ -20,7 +20,8 @@ void sources_free(struct sources *sources);
 /* A trace's file name, or a configuration's folder's. */
 void source_name(const char *path, char *name, size_t size);
 
-/* A workload is scaled to the memory. A trace without sizes is given some, so that a tenth of its keys fit.
+/*
+ * A workload is scaled to the memory. A trace without sizes is given some, so that a tenth of its keys fit.
  */
 int source_record(const char *path, uint64_t memory, uint64_t limit, struct recording *out);
 

@@ -21,7 +21,8 @@ int trial_misses(const struct store *store, const struct daemon_options *options
 /* Writes more items of 16 + 100 bytes than fit, and counts those that can then be found. */
 int trial_density(const struct store *store, const struct daemon_options *options, uint64_t *items);
 
-/* Fills the cache with values of 100 bytes, and then reads 300 of 100,000 bytes in turn, writing each miss.
+/*
+ * Fills the cache with values of 100 bytes, and then reads 300 of 100,000 bytes in turn, writing each miss.
  */
 int trial_shift(const struct store *store, const struct daemon_options *options, struct shift *out);
 

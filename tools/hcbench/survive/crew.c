@@ -230,7 +230,8 @@ static struct post *post_of(const struct crew *crew, unsigned process)
     return workers_shared(crew->workers, process);
 }
 
-/* To the processes from `first` up to `end`. Workers are awaited from the start, so earlier ones just reply.
+/*
+ * To the processes from `first` up to `end`. Workers are awaited from the start, so earlier ones just reply.
  */
 static int give_order(struct crew *crew, unsigned first, unsigned end, struct order order)
 {

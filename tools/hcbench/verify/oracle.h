@@ -71,7 +71,8 @@ int oracle_missed(struct attempt *attempt, int error);
 int oracle_wrote(struct attempt *attempt, int result, bool has_ttl);
 int oracle_removed(struct attempt *attempt, int result);
 
-/* A write, or a removal if the attempt has no version, on condition of the value `expected`, or of any if 0.
+/*
+ * A write, or a removal if the attempt has no version, on condition of the value `expected`, or of any if 0.
  */
 int oracle_swapped(struct attempt *attempt, uint64_t expected, int result);
 /* A write that does not say whether it took effect, as a load's does not. */

@@ -1,5 +1,7 @@
-/* Reads the JSON configuration of CacheLib's cachebench. Of the paths in it, only distribution files are
- * opened. */
+/*
+ * Reads the JSON configuration of CacheLib's cachebench. Of the paths in it, only distribution files are
+ * opened.
+ */
 #ifndef HCBENCH_CACHEBENCH_H
 #define HCBENCH_CACHEBENCH_H
 

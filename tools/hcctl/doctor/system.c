@@ -32,8 +32,10 @@ static void read_remove_ipc(const char *path, bool *removes)
     (void)fclose(file);
 }
 
-/* logind orders its drop-ins by name alone, and of two with one name takes that of the folder listed last
- * here. */
+/*
+ * logind orders its drop-ins by name alone, and of two with one name takes that of the folder listed last
+ * here.
+ */
 static int compare_drop_ins(const void *left, const void *right)
 {
     const char *left_path = *(const char *const *)left;

@@ -1,4 +1,5 @@
-/* What `hcctl top` knows: the daemon's last two sets of replies, and the history of the rates between such.
+/*
+ * What `hcctl top` knows: the daemon's last two sets of replies, and the history of the rates between such.
  */
 #ifndef TOOLS_HCCTL_TOP_MONITOR_H
 #define TOOLS_HCCTL_TOP_MONITOR_H

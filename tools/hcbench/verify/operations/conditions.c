@@ -9,7 +9,8 @@ struct expectation {
     uint64_t value, version;
 };
 
-/* A fresh lookup, or at times a held handle, whose value has probably gone. `version` is 0 if there is none.
+/*
+ * A fresh lookup, or at times a held handle, whose value has probably gone. `version` is 0 if there is none.
  */
 static int choose_expectation(struct client *client, struct expectation *out)
 {

@@ -56,7 +56,8 @@ static bool has_foreign_value(const struct client *client, uint32_t key, const h
            !value_is_intact(key, value_version(key, event->value), event->value, event->value_size);
 }
 
-/* A change of TTL leaves two chunks with one version, and a kill can lose the record that ties them together.
+/*
+ * A change of TTL leaves two chunks with one version, and a kill can lose the record that ties them together.
  */
 static bool may_repeat(struct client *client, uint32_t key)
 {

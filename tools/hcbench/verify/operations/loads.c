@@ -1,4 +1,5 @@
-/* Get-or-load. Some loaders remove their own key first, and what they load must then stay out of the cache.
+/*
+ * Get-or-load. Some loaders remove their own key first, and what they load must then stay out of the cache.
  */
 #include "tools/hcbench/verify/client.h"
 
