@@ -1,6 +1,8 @@
+#include <errno.h>
 #include <string.h>
 
-#include "client/client.h"
+#include "client/attributes.h"
+#include "client/hcclient.h"
 
 static const struct {
     int error;

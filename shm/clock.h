@@ -28,20 +28,6 @@ static inline uint32_t clock_ticks(int64_t offset)
                       (NANOSECONDS_PER_SECOND / TICKS_PER_SECOND));
 }
 
-/*
- * Reading CLOCK_BOOTTIME costs half a lookup, and with some clock sources a system call. The coarse wall
- * clock never needs one, and while it has not changed at all, no more than a scheduler tick has passed.
- */
-static inline void clock_refresh(uint32_t *ticks, int64_t *coarse_read, int64_t offset)
-{
-    int64_t coarse = clock_nanoseconds(CLOCK_REALTIME_COARSE);
-
-    if (coarse != *coarse_read) {
-        *coarse_read = coarse;
-        *ticks = clock_ticks(offset);
-    }
-}
-
 /* Cheaper again where there is a cycle counter. While this has not changed, nothing needs refreshing. */
 static inline uint64_t clock_moment(void)
 {
@@ -50,6 +36,29 @@ static inline uint64_t clock_moment(void)
 #else
     return (uint64_t)clock_nanoseconds(CLOCK_REALTIME_COARSE);
 #endif
+}
+
+/*
+ * Reading CLOCK_BOOTTIME costs half a lookup, and with some clock sources a system call. So a reader keeps its
+ * last reading in `ticks`, and this renews it only when two cheaper clocks both show that time has passed:
+ * `moment`, which the caller has just had from clock_moment(), and then the coarse wall clock. That one never
+ * needs a system call, and while it has not changed at all, no more than a scheduler tick has passed.
+ * `read_at` and `coarse_read` keep their last values. Returns the time in ticks.
+ */
+static inline uint32_t clock_refresh(uint64_t moment, int64_t offset, uint32_t *ticks, uint64_t *read_at,
+                                     int64_t *coarse_read)
+{
+    if (__builtin_expect(moment == *read_at, 1))
+        return *ticks;
+    *read_at = moment;
+
+    int64_t coarse = clock_nanoseconds(CLOCK_REALTIME_COARSE);
+
+    if (coarse != *coarse_read) {
+        *coarse_read = coarse;
+        *ticks = clock_ticks(offset);
+    }
+    return *ticks;
 }
 
 /* An item lives up to a tick less than its TTL, never longer. */

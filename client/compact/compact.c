@@ -2,7 +2,7 @@
 #include "client/hcclient/compact.h"
 
 #include "client/compact/groups.h"
-#include "client/publish.h"
+#include "client/items/publish.h"
 #include "shm/supply.h"
 
 #define LONG_AGO 1 /* as a deadline */
@@ -92,7 +92,7 @@ static int rewrite(struct access *access, bool keeps_key, const void *value)
     /* The copy is right only if the history held still. */
     if (likely(compact_view_is_current(&place->view)))
         return again_if_overtaken(publish_and_drop(&write));
-    allocate_abandon(write.handle);
+    handle_abandon(write.handle);
     pin_drop(write.handle);
     return TRY_AGAIN;
 }

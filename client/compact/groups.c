@@ -1,6 +1,6 @@
 #include "client/compact/groups.h"
 
-#include "client/allocate.h"
+#include "client/items/allocate.h"
 
 bool compact_view_is_current(const struct compact_view *view)
 {

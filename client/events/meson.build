@@ -1,2 +1,2 @@
-client_sources += files('channel.c', 'keys.c', 'subscription.c')
-install_headers('../hcclient/events.h', '../hcclient/keys.h', subdir: 'hcclient')
+client_sources += files('subscription.c')
+install_headers('../hcclient/events.h', subdir: 'hcclient')

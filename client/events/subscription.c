@@ -10,7 +10,7 @@
 #include <sys/timerfd.h>
 #include <unistd.h>
 
-#include "client/events/channel.h"
+#include "client/connection/channel.h"
 #include "client/hcclient/events.h"
 #include "proto/event.h"
 

@@ -9,7 +9,7 @@
 #ifndef CLIENT_MAP_BUCKET_H
 #define CLIENT_MAP_BUCKET_H
 
-#include "client/data/chain.h"
+#include "client/chains/chain.h"
 #include "client/hcclient/map.h"
 
 struct field_header {

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "client/objects/find.h"
+#include "client/objects/store/find.h"
 
 #define SMALL_ENCODING 1024
 
@@ -75,7 +75,7 @@ static int decode(struct store *store, const struct key *key, hc_handle *value, 
 {
     const void *data = hc_handle_data(value);
     size_t size = 0;
-    int error = data ? store_prepare(store, key, NULL, 0, out) : -ENOMEM;
+    int error = data ? entries_prepare(store, key, NULL, 0, out) : -ENOMEM;
 
     if (error < 0)
         return error;
@@ -84,7 +84,7 @@ static int decode(struct store *store, const struct key *key, hc_handle *value, 
 
     error = store->options.decode(store->options.context, data, hc_handle_size(value), &entry->object, &size);
     if (error < 0) {
-        store_discard(store, *out);
+        entries_discard(store, *out);
         return error;
     }
     entry->version = hc_handle_version(value);

@@ -6,7 +6,7 @@
 #ifndef CLIENT_OBJECTS_FRONT_H
 #define CLIENT_OBJECTS_FRONT_H
 
-#include "client/objects/store.h"
+#include "client/objects/store/store.h"
 
 int front_find(struct store *store, const struct key *key, hc_object **out);
 

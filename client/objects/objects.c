@@ -2,8 +2,8 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 
-#include "client/objects/find.h"
 #include "client/objects/front.h"
+#include "client/objects/store/find.h"
 
 #define ENTRIES_PER_SHARD 1024
 #define MOST_DEFAULT_SHARDS 16
@@ -115,7 +115,7 @@ static int insert(hc_objects *cache, const void *key_data, size_t key_size, stru
 
     if (error == 0)
         error = what.size <= cache->options.max_bytes
-                    ? store_prepare(store, &key, what.object, what.size, &number)
+                    ? entries_prepare(store, &key, what.object, what.size, &number)
                     : -E2BIG;
     if (error < 0)
         return error;
@@ -126,7 +126,7 @@ static int insert(hc_objects *cache, const void *key_data, size_t key_size, stru
     if (error == 0)
         error = store_insert(store, number, &key, what.only_if_absent && !cache->options.client, out);
     if (error < 0)
-        store_discard(store, number);
+        entries_discard(store, number);
     return error;
 }
 
@@ -227,5 +227,15 @@ PUBLIC int hc_objects_get_stats(hc_objects *cache, hc_objects_stats *stats)
     stats->evictions = atomic_load(&store->evictions);
     stats->expirations = atomic_load(&store->expirations);
     stats->decodes = atomic_load(&store->decodes);
+    return 0;
+}
+
+PUBLIC int hc_object_resize(hc_object *handle, size_t size)
+{
+    if (!handle)
+        return -EINVAL;
+    if (!object_entry_of(handle))
+        return -ESTALE;
+    store_resize(handle->store, entry_number(handle->store, object_entry_of(handle)), size);
     return 0;
 }

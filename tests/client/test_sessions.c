@@ -2,8 +2,8 @@
  * The library against shared memory that a faulty writer has changed. The daemon is paused, so as not to see
  * it.
  */
-#include "client/client.h"
-#include "client/entry.h"
+#include "client/items/entry.h"
+#include "client/session/client.h"
 #include "tests/client/children.h"
 
 #define SIZE 100

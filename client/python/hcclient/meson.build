@@ -7,7 +7,8 @@ python.install_sources(python_files, subdir: 'hcclient', pure: false)
 python_path = meson.current_build_dir() / '..'
 
 python_module = python.extension_module('_native',
-  files('../native/convert.c', '../native/keys.c', '../native/module.c', '../native/read.c', '../native/write.c'),
+  files('../native/cache.c', '../native/convert.c', '../native/keys.c', '../native/module.c',
+    '../native/read.c', '../native/write.c'),
   dependencies: [python_dep, hcclient_dep],
   install_rpath: library_rpath,
   subdir: 'hcclient',

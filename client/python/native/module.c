@@ -5,28 +5,6 @@
 #define METHOD(function) ((PyCFunction)(void (*)(void))(function))
 #define WITH_KEYWORDS (METH_VARARGS | METH_KEYWORDS)
 
-static void close_if_unused(struct cache *cache)
-{
-    if (cache->closed && cache->callers == 0) {
-        hc_close(cache->client);
-        cache->client = NULL;
-    }
-}
-
-void cache_leave(struct cache *cache)
-{
-    cache->callers--;
-    close_if_unused(cache);
-}
-
-bool cache_is_open(const struct cache *cache)
-{
-    if (cache->client && !cache->closed)
-        return true;
-    PyErr_SetString(PyExc_ValueError, "the cache is closed");
-    return false;
-}
-
 static int convert_path(PyObject *object, void *bytes)
 {
     return object == Py_None ? 1 : PyUnicode_FSConverter(object, bytes);
@@ -87,7 +65,7 @@ static PyObject *close_cache(PyObject *object, PyObject *unused)
 {
     (void)unused;
     ((struct cache *)object)->closed = true;
-    close_if_unused((struct cache *)object);
+    cache_close_if_unused((struct cache *)object);
     return Py_NewRef(Py_None);
 }
 

@@ -32,6 +32,8 @@ extern PyTypeObject listing_type;
         waiting_result;                                      \
     })
 
+/* Carries out a close that has been asked for, unless a thread is still in a call. */
+void cache_close_if_unused(struct cache *cache);
 void cache_leave(struct cache *cache);
 /* False, with an exception, if it is closed. */
 bool cache_is_open(const struct cache *cache);

@@ -1,0 +1,223 @@
+/* Looking up one key. */
+#include "client/calls/read.h"
+#include "client/chains/chain.h"
+#include "client/items/search.h"
+
+#define OUT_OF_LINE static __attribute__((noinline))
+
+OUT_OF_LINE int find_hashed(hc_client *client, const void *data, size_t size, hc_handle **out,
+                            enum pin_limit limit, uint64_t hash)
+{
+    struct key key = {data, size, hash};
+    int result = search_for_value(&(struct call){client, ONLY_IF_DAEMON_RUNS, 0}, &key, 0, limit, out);
+
+    return result == -ENODATA ? -ENOENT : result;
+}
+
+OUT_OF_LINE int find_in_full(hc_client *client, const void *data, size_t size, hc_handle **out,
+                             enum pin_limit limit)
+{
+    int error = check_key(data, size);
+
+    return error < 0 ? error : find_hashed(client, data, size, out, limit, key_hash(data, size));
+}
+
+OUT_OF_LINE int sample_hit(hc_handle *handle, uint64_t hits)
+{
+    search_sample_hit(handle, hits);
+    return 0;
+}
+
+OUT_OF_LINE int miss_expired(hc_handle *handle, uint64_t word)
+{
+    struct session *session = handle->session;
+
+    pin_drop(handle);
+    return search_conclude(session, search_note_expired(session, word), 0, NULL);
+}
+
+/* The handle has its item's value, which is live. */
+HOT_PATH int conclude_hit(struct session *session, hc_handle *handle, const struct item *item, uint64_t word,
+                          hc_handle **out)
+{
+    uint64_t hits = add_hit(handle);
+
+    report_if_wanted(session, item, word);
+    *out = handle;
+    return unlikely(is_sampled(handle, hits)) ? sample_hit(handle, hits) : 0;
+}
+
+/* The rest of a hit on an item with a TTL, if the handle's reading of the clock is old or past the expiry. */
+OUT_OF_LINE int conclude_by_clock(hc_handle *handle, const struct item *item, uint64_t word, hc_handle **out,
+                                  uint64_t moment)
+{
+    if (handle_time_at(handle, moment) >= item_expiry(item))
+        return miss_expired(handle, word);
+    return conclude_hit(handle->session, handle, item, word, out);
+}
+
+/* Asking for the time would mean a call. The handle's last reading serves instead, while it is still fresh. */
+HOT_PATH int conclude_unless_expired(struct session *session, hc_handle *handle, const struct item *item,
+                                     uint64_t word, hc_handle **out)
+{
+    uint32_t expiry = item_expiry(item);
+
+    if (expiry != 0) {
+        uint64_t moment = clock_moment();
+
+        if (unlikely(moment != handle->clock_read_at) || unlikely(handle->clock_ticks >= expiry))
+            return conclude_by_clock(handle, item, word, out, moment);
+    }
+    return conclude_hit(session, handle, item, word, out);
+}
+
+/* One test for both: the key's size is the one given, and the value is small enough to lie in the arena. */
+HOT_PATH bool has_quick_sizes(uint32_t sizes, size_t key_size)
+{
+    return (sizes & ~((QUICK_VALUE_LIMIT - 1) << 8)) == key_size;
+}
+
+/*
+ * The usual hit, in a straight line: the key's is the first slot with its tag, and the thread's last pin is
+ * free. Anything else leaves by a jump, so that this makes no call. The fewer its instructions, the more
+ * lookups have their cache misses under way at once.
+ */
+HOT_PATH int find_with_valid_key(hc_client *client, const void *data, size_t size, hc_handle **out,
+                                 enum pin_limit limit)
+{
+    struct session *session = client_session(client);
+    uint64_t hash = key_hash(data, size);
+
+    if (unlikely(!session))
+        return find_hashed(client, data, size, out, limit, hash);
+
+    const struct arena *arena = &session->arena;
+    struct bucket *bucket = first_bucket(arena, hash);
+    unsigned matches = bucket_matches(bucket, hash_tag(hash));
+
+    if (unlikely(!matches)) {
+        bucket = second_bucket(arena, hash);
+        matches = bucket_matches(bucket, hash_tag(hash));
+        if (!matches)
+            return find_hashed(client, data, size, out, limit, hash);
+    }
+
+    const index_slot *slot = &bucket->slots[__builtin_ctzll(matches)];
+    uint64_t word = atomic_load(slot);
+    /* Either flag puts this past the limit. Below the slabs it is harmless: mapped, and not the key. */
+    item_ref ref = word & (ITEM_REF_MASK | SLOT_REMOVED | SLOT_COMPLEX);
+
+    if (unlikely(!(word & SLOT_OCCUPIED)) || unlikely(ref >= session->quick_ref_limit))
+        return find_in_full(client, data, size, out, limit);
+
+    const struct item *item = arena_item(arena, ref);
+
+    prefetch_item_at(item);
+
+    hc_handle *handle = pin_take_usual(session, word);
+
+    if (unlikely(!handle))
+        return find_in_full(client, data, size, out, limit);
+    crash_point("pinned");
+    if (likely(atomic_load(slot) == word || planted_bug("no-confirm")) &&
+        likely(session_is_current(session))) {
+        sanitizer_acquire(pinned_slab(handle));
+
+        struct entry entry = {.handle = handle, .item = item, .sizes = item_sizes(item)};
+
+        if (likely(has_quick_sizes(entry.sizes, size)) && likely(keys_equal(item->key, data, size))) {
+            handle_of_entry(&entry, size, HC_TIER_DRAM);
+            return conclude_unless_expired(session, handle, item, word, out);
+        }
+    }
+    pin_drop(handle);
+    return find_in_full(client, data, size, out, limit);
+}
+
+static __attribute__((noinline, flatten)) int find_any_key(hc_client *client, const void *data, size_t size,
+                                                           hc_handle **out, enum pin_limit limit)
+{
+    if (unlikely(size - 1 >= HC_MAX_KEY_SIZE))
+        return find_in_full(client, data, size, out, limit);
+    return find_with_valid_key(client, data, size, out, limit);
+}
+
+/* XXH3 and the comparison each have a case for keys of 9 to 16 bytes, which a copy of the code keeps to. */
+HOT_PATH int find(hc_client *client, const void *data, size_t size, hc_handle **out, enum pin_limit limit)
+{
+    if (unlikely(!client) || unlikely(!data) || unlikely(!out))
+        return -EINVAL;
+    if (likely(size > 8 && size <= 16))
+        return find_with_valid_key(client, data, size, out, limit);
+    return find_any_key(client, data, size, out, limit);
+}
+
+PUBLIC int hc_find(hc_client *client, const void *key, size_t key_size, hc_handle **out)
+{
+    return find(client, key, key_size, out, FOR_HANDLE);
+}
+
+PUBLIC ssize_t hc_get(hc_client *client, const void *key, size_t key_size, void *buffer, size_t capacity)
+{
+    hc_handle *handle;
+
+    if (unlikely(!buffer && capacity > 0))
+        return -EINVAL;
+
+    int result = find(client, key, key_size, &handle, FOR_THIS_CALL);
+
+    if (result < 0)
+        return result;
+
+    size_t size = handle->size;
+
+    if (unlikely(!handle->data)) {
+        chain_copy(handle_extra(handle)->chain, buffer, capacity);
+        hc_handle_release(handle);
+        return (ssize_t)size;
+    }
+    if (capacity > 0)
+        memcpy(buffer, handle->data, size < capacity ? size : capacity);
+    pin_drop(handle);
+    return (ssize_t)size;
+}
+
+PUBLIC int hc_find_with(hc_client *client, const void *key, size_t key_size, unsigned flags, hc_handle **out)
+{
+    int error = client && out && !(flags & ~PUBLIC_FIND_FLAGS) ? check_key(key, key_size) : -EINVAL;
+
+    if (error < 0)
+        return error;
+
+    struct key hashed = key_of(key, key_size);
+
+    return search_for_value(&(struct call){client, ONLY_IF_DAEMON_RUNS, 0}, &hashed, flags, FOR_HANDLE, out);
+}
+
+static int could_exist_in(struct call *call, struct session *session, const struct key *key, void *context)
+{
+    hc_handle *handle;
+    int result = search_dram(session, key, HC_PEEK, FOR_THIS_CALL, &handle);
+
+    (void)call;
+    (void)context;
+    if (result == 0) {
+        result = kind_has_value(handle_item(handle)->kind);
+        pin_drop(handle);
+        return result;
+    }
+    if (result != NOT_IN_INDEX)
+        return is_miss(result) ? 0 : result;
+    /* The key may have left flash for DRAM between the two looks. */
+    result = session_flash_may_hold(session, key->hash) ||
+             bucket_matches(first_bucket(&session->arena, key->hash), hash_tag(key->hash)) ||
+             bucket_matches(second_bucket(&session->arena, key->hash), hash_tag(key->hash));
+    return session_is_current(session) ? result : -ESTALE;
+}
+
+PUBLIC int hc_could_exist(hc_client *client, const void *key, size_t key_size)
+{
+    int result = read_until_settled(client, key, key_size, could_exist_in, NULL);
+
+    return result == -ETIMEDOUT ? 0 : result;
+}

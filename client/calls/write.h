@@ -1,0 +1,13 @@
+/* Writing a whole value of any size. */
+#ifndef CLIENT_CALLS_WRITE_H
+#define CLIENT_CALLS_WRITE_H
+
+#include "client/items/publish.h"
+
+/*
+ * `kept`, unless NULL, gets a handle on the value whenever that could be built, even if it then was not
+ * published. It is the caller's to release, whatever the result.
+ */
+int write_value(struct write *write, const struct allocation *wanted, const void *value, hc_handle **kept);
+
+#endif
