@@ -1,3 +1,3 @@
-test('compact/compact',
+tests += [['compact/compact',
   executable('test_compact', 'test_compact.c', '../tools/hcctl/shell.c', dependencies: testbed_dep),
-  kwargs: testbed_test)
+  testbed_test]]

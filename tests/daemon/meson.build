@@ -1,10 +1,11 @@
-test('daemon/config',
+tests += [['daemon/config',
   executable('test_config', 'test_config.c',
     objects: hcd.extract_objects(config_sources),
-    dependencies: [shm_dep, proto_dep, config_dep, libm, cmocka]))
+    dependencies: [shm_dep, proto_dep, config_dep, libm, cmocka]),
+  {}]]
 
 foreach name : ['command_line', 'protocol']
-  test('daemon/' + name,
+  tests += [['daemon/' + name,
     executable('test_' + name, 'test_' + name + '.c', dependencies: [testbed_dep, proto_dep]),
-    kwargs: testbed_test)
+    testbed_test]]
 endforeach

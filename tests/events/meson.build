@@ -1,6 +1,6 @@
 foreach name : ['events', 'exactly_once', 'keys']
-  test('events/' + name,
+  tests += [['events/' + name,
     executable('test_' + name, 'test_' + name + '.c', '../tools/hcctl/shell.c',
       dependencies: [children_dep, testbed_dep]),
-    kwargs: testbed_test)
+    testbed_test]]
 endforeach

@@ -7,12 +7,12 @@ fake_clock = shared_module('fake_clock', 'fake_clock.c',
   override_options: ['b_sanitize=none'])
 
 foreach name : ['access', 'capacity', 'clocks', 'flash', 'losses', 'peers', 'sandboxes', 'scribbles']
-  test('failures/' + name,
+  tests += [['failures/' + name,
     executable('test_' + name, 'test_' + name + '.c', name == 'clocks' ? ['fake_clock.c'] : [],
       link_with: failure_support,
       dependencies: [testbed_dep, proto_dep, shm_dep]),
-    kwargs: testbed_test + {
+    testbed_test + {
       'env': testbed_test['env'] + {'FAKE_CLOCK': fake_clock.full_path()},
       'depends': testbed_test['depends'] + [fake_clock],
-    })
+    }]]
 endforeach

@@ -38,6 +38,6 @@ foreach name, parts : fuzz_targets
     include_directories: root_include,
     dependencies: [parts[1], xxhash_header])
   fuzzers += fuzzer
-  test('fuzz/' + name, find_program('run'), args: fuzzer, suite: 'fuzz', timeout: 300)
+  tests += [['fuzz/' + name, find_program('run'), {'args': fuzzer, 'timeout': 300}]]
 endforeach
 alias_target('fuzzers', fuzzers)

@@ -1,5 +1,7 @@
-test('install', files('check'),
-  args: [meson.project_source_root(), meson.project_build_root()],
-  depends: [hcd, hcctl, hcbench, hcclient, hcclient_archive],
-  suite: 'install',
-  timeout: 120)
+tests += [['install/check',
+  files('check'),
+  {
+    'args': [meson.project_source_root(), meson.project_build_root()],
+    'depends': [hcd, hcctl, hcbench, hcclient, hcclient_archive],
+    'timeout': 120,
+  }]]

@@ -12,9 +12,12 @@ manual_environment = {
 }
 
 foreach name : ['completion', 'configuration', 'help'] + (manual_pages.length() > 0 ? ['pages'] : [])
-  test('manual/' + name, manual_python,
-    args: ['-B', files('test_' + name + '.py')],
-    env: manual_environment,
-    depends: [hcd, hcctl, hcbench, hcclient] + manual_pages,
-    timeout: 300)
+  tests += [['manual/' + name,
+    manual_python,
+    {
+      'args': ['-B', files('test_' + name + '.py')],
+      'env': manual_environment,
+      'depends': [hcd, hcctl, hcbench, hcclient] + manual_pages,
+      'timeout': 300,
+    }]]
 endforeach

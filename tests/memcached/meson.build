@@ -8,9 +8,11 @@ wire_files = {
 }
 
 foreach name : ['items', 'lifecycle', 'limits', 'others']
-  test('memcached/' + name,
+  tests += [['memcached/' + name,
     executable('test_' + name, 'test_' + name + '.c', dependencies: wire_dep),
-    env: testbed_test['env'] + wire_files,
-    depends: testbed_test['depends'] + [hcbench],
-    timeout: testbed_test['timeout'])
+    {
+      'env': testbed_test['env'] + wire_files,
+      'depends': testbed_test['depends'] + [hcbench],
+      'timeout': testbed_test['timeout'],
+    }]]
 endforeach

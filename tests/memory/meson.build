@@ -1,1 +1,1 @@
-test('memory/pressure', executable('test_pressure', 'test_pressure.c', dependencies: testbed_dep), kwargs: testbed_test)
+tests += [['memory/pressure', executable('test_pressure', 'test_pressure.c', dependencies: testbed_dep), testbed_test]]

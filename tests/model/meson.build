@@ -1,1 +1,3 @@
-test('model', find_program('check'), suite: 'model', timeout: 600)
+foreach name : ['chunks', 'flash', 'insertion']
+  tests += [['model/' + name, find_program('check'), {'args': name, 'timeout': 1200}]]
+endforeach

@@ -6,9 +6,10 @@ if ncurses.found()
   monitoring_tests += 'top'
 endif
 foreach name : monitoring_tests
-  test('monitoring/' + name,
+  tests += [['monitoring/' + name,
     executable('test_' + name, 'test_' + name + '.c', 'sights.c', '../tools/hcctl/shell.c',
       dependencies: [testbed_dep, cc.find_library('util', required: false)]),
-    args: name == 'metrics' ? [meson.project_source_root() / 'packaging/alerts.yml'] : [],
-    kwargs: testbed_test)
+    testbed_test + {
+      'args': name == 'metrics' ? [meson.project_source_root() / 'packaging/alerts.yml'] : [],
+    }]]
 endforeach

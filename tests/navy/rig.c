@@ -50,6 +50,13 @@ static bool has_io_uring(void)
     return true;
 }
 
+/* Stands for the cases that cannot run, so that the count of skips shows them. */
+static void cases_with_io_uring(void **state)
+{
+    (void)state;
+    skip();
+}
+
 int rig_run(const struct CMUnitTest *tests, size_t count, bool both_modes)
 {
     int failures = 0;
@@ -58,7 +65,9 @@ int rig_run(const struct CMUnitTest *tests, size_t count, bool both_modes)
         const char *name = io == NAVY_IO_URING ? "io_uring" : "threads";
 
         if (io == NAVY_IO_URING && !has_io_uring()) {
-            print_message("Skipping io_uring, which is not available.\n");
+            const struct CMUnitTest skipped[] = {cmocka_unit_test(cases_with_io_uring)};
+
+            failures += cmocka_run_group_tests(skipped, NULL, NULL);
             continue;
         }
         for (int buffered = 0; buffered <= (int)both_modes; buffered++) {

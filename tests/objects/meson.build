@@ -1,6 +1,5 @@
 foreach name : ['local', 'front', 'threads']
-  test('objects/' + name,
+  tests += [['objects/' + name,
     executable('test_' + name, 'test_' + name + '.c', 'things.c', dependencies: [children_dep, testbed_dep]),
-    suite: name == 'threads' ? 'threaded' : [],
-    kwargs: testbed_test)
+    testbed_test + {'suite': name == 'threads' ? 'threaded' : []}]]
 endforeach

@@ -1,5 +1,5 @@
 foreach name : ['deletion', 'isolation', 'settings']
-  test('pools/' + name,
+  tests += [['pools/' + name,
     executable('test_' + name, 'test_' + name + '.c', 'items.c', '../tools/hcctl/shell.c', dependencies: testbed_dep),
-    kwargs: testbed_test)
+    testbed_test]]
 endforeach

@@ -1,4 +1,5 @@
 foreach name : ['dump', 'message', 'stream', 'units']
-  test('proto/' + name,
-    executable('test_' + name, 'test_' + name + '.c', dependencies: [proto_dep, cmocka, xxhash_header]))
+  tests += [['proto/' + name,
+    executable('test_' + name, 'test_' + name + '.c', dependencies: [proto_dep, cmocka, xxhash_header]),
+    {}]]
 endforeach

@@ -1,5 +1,5 @@
 foreach name : ['arena', 'index', 'segment']
-  test('shm/' + name,
+  tests += [['shm/' + name,
     executable('test_' + name, 'test_' + name + '.c', dependencies: [shm_dep, cmocka, threads]),
-    suite: name == 'arena' ? [] : 'threaded')
+    {'suite': name == 'arena' ? [] : 'threaded'}]]
 endforeach

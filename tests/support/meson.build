@@ -1,5 +1,11 @@
-# Black-box tests link testbed_dep (or testbed_testing_dep, whose client library has crash points), and pass
-# `kwargs: testbed_test` to test().
+# Every test program chooses its cases through cases.c.
+cmocka = declare_dependency(
+  link_with: static_library('cases', 'cases.c', dependencies: cmocka),
+  link_args: '-Wl,--wrap=_cmocka_run_group_tests',
+  dependencies: cmocka)
+
+# Black-box tests link testbed_dep (or testbed_testing_dep, whose client library has crash points), and have
+# testbed_test as their options.
 testbed_sources = files('testbed.c', 'values.c')
 testbed_dep = declare_dependency(
   link_with: static_library('testbed', testbed_sources, include_directories: root_include, dependencies: [cmocka, jansson]),

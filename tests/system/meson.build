@@ -9,7 +9,7 @@ system_test = testbed_test + {'env': testbed_test['env'] + {'HCD_SOURCE': meson.
 
 foreach name : ['crash_points', 'dump', 'formats', 'leftovers', 'restart', 'upgrade']
   program = executable('test_' + name, 'test_' + name + '.c', dependencies: system_dep)
-  test(name, program, suite: 'system', kwargs: system_test)
+  tests += [['system/' + name, program, system_test]]
   if name == 'formats'
     run_target('format-fixtures', command: [program, '--regenerate'],
       env: system_test['env'], depends: system_test['depends'])

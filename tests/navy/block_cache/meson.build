@@ -1,9 +1,8 @@
 foreach name : ['departures', 'policies']
-  test('navy/block_cache/' + name,
+  tests += [['navy/block_cache/' + name,
     executable('test_' + name, 'test_' + name + '.c',
       link_with: navy_rig,
       include_directories: root_include,
       dependencies: [navy_dependencies, cmocka]),
-    suite: 'threaded',
-    timeout: 300)
+    {'suite': 'threaded', 'timeout': 300}]]
 endforeach

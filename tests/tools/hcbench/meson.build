@@ -5,9 +5,9 @@ hcbench_test_dep = declare_dependency(
   dependencies: [cmocka, hcbench_requests_dep])
 
 foreach name : ['policies', 'trace', 'workload']
-  test('hcbench/' + name,
+  tests += [['tools/hcbench/' + name,
     executable('test_' + name, 'test_' + name + '.c', dependencies: [hcbench_test_dep, model_dep]),
-    timeout: 120)
+    {'timeout': 120}]]
 endforeach
 
 hcbench_test = {
@@ -18,6 +18,6 @@ hcbench_test = {
 hcbench_test_commands = executable('test_commands', 'test_commands.c',
   dependencies: [hcbench_test_dep, hcbench_harness_dep])
 
-test('hcbench/usage', executable('test_usage', 'test_usage.c', dependencies: hcbench_test_dep), kwargs: hcbench_test)
-test('hcbench/commands', hcbench_test_commands, kwargs: hcbench_test)
-test('hcbench/cloudphysics', hcbench_test_commands, args: 'data', kwargs: hcbench_test)
+tests += [['tools/hcbench/usage', executable('test_usage', 'test_usage.c', dependencies: hcbench_test_dep), hcbench_test]]
+tests += [['tools/hcbench/commands', hcbench_test_commands, hcbench_test]]
+tests += [['tools/hcbench/cloudphysics', hcbench_test_commands, hcbench_test + {'args': 'data'}]]

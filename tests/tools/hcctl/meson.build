@@ -1,5 +1,5 @@
 foreach name : ['commands', 'failures']
-  test('hcctl/' + name,
+  tests += [['tools/hcctl/' + name,
     executable('test_' + name, 'test_' + name + '.c', 'shell.c', dependencies: [testbed_dep, proto_dep]),
-    kwargs: testbed_test)
+    testbed_test]]
 endforeach
