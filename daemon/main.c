@@ -4,8 +4,8 @@
 #include "daemon/lifecycle/handover.h"
 #include "daemon/memcached/front_end.h"
 #include "daemon/memcached/supervisor.h"
-#include "daemon/metrics/http.h"
 #include "daemon/run.h"
+#include "daemon/server/metrics/http.h"
 #include "daemon/system/log.h"
 #include "proto/units.h"
 

@@ -1,16 +1,16 @@
-daemon_sources = files('cache.c', 'ledger.c', 'run.c')
-subdir('clients')
+daemon_sources = files('cache.c', 'round.c', 'run.c')
+subdir('alloc')
 subdir('config')
-subdir('dram')
-subdir('events')
 subdir('flash')
 subdir('lifecycle')
 subdir('memcached')
-subdir('memory')
-subdir('metrics')
 subdir('policy')
+subdir('ranking')
+subdir('scan')
 subdir('server')
+subdir('state')
 subdir('system')
+subdir('tiers')
 
 # Debian's inih lets a program raise its limit on a line's length.
 config_dep = declare_dependency(
@@ -20,7 +20,7 @@ config_dep = declare_dependency(
 service_dep = declare_dependency(compile_args: libsystemd.found() ? ['-DHAVE_LIBSYSTEMD'] : [], dependencies: libsystemd)
 
 hcd = executable('hcd', 'main.c', config_sources, daemon_sources,
-  dependencies: [shm_dep, proto_dep, navy_dep, libuv, libmicrohttpd, config_dep, service_dep, librt, libm, hcclient_static_dep],
+  dependencies: [policy_dep, proto_dep, navy_dep, libuv, libmicrohttpd, config_dep, service_dep, librt, libm, hcclient_static_dep],
   install: true)
 
 # With crash points, planted bugs and a flash device that injects faults.

@@ -6,11 +6,12 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
+#include "daemon/alloc/pressure.h"
 #include "daemon/memcached/supervisor.h"
-#include "daemon/memory/watch.h"
-#include "daemon/metrics/http.h"
 #include "daemon/server/connection.h"
 #include "daemon/server/listener.h"
+#include "daemon/server/loop.h"
+#include "daemon/server/metrics/http.h"
 #include "daemon/system/log.h"
 #include "daemon/system/service.h"
 #include "proto/units.h"
@@ -115,12 +116,12 @@ static int serve(struct daemon *daemon)
                             .listener = daemon->listener, .signals = daemon->signals};
     struct memory_watch memory_watch = {.options = daemon->instance.options};
 
-    daemon->cache.memory_watch = &memory_watch;
+    daemon->cache.allocator.memory_watch = &memory_watch;
 
     int error = server_run(&server);
     enum stop_kind kind = server.outcome.kind;
 
-    daemon->cache.memory_watch = NULL;
+    daemon->cache.allocator.memory_watch = NULL;
     service_pause(kind == STOP_HAND_OVER || kind == STOP_DAMAGED);
     if (kind == STOP_KEEP || kind == STOP_DROP) {
         supervisor_close(&daemon->memcached);

@@ -54,7 +54,7 @@ int arena_plan(const struct arena_request *request, struct arena_geometry *out)
     if (memory > MAX_ARENA_SIZE || request->reserved >= memory || items > memory)
         return -ENOSPC;
     slab_size = UINT64_C(1) << geometry.slab_shift;
-    /* The last position is kept out of use: the write log marks its empty cells with it. */
+    /* The last position is kept out of use: the write log puts it in its empty cells. */
     geometry.size = clamp(memory - request->reserved, 0, MAX_ARENA_SIZE - 1) / slab_size * slab_size;
     place_tables(&geometry);
 

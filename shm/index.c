@@ -7,30 +7,30 @@
 /* With this many empty slots, a key's first bucket is taken whatever the second has. */
 #define ROOMY 3
 
-struct survey {
-    uint64_t
-        oldest; /* the least word, with its slot's number in place of the nudges; an entry if none is empty */
+struct bucket_summary {
+    /* The least word, with its slot's number in place of the nudges. It is an entry if no slot is empty. */
+    uint64_t oldest;
     unsigned empty_count;
 };
 
-static inline struct survey survey_bucket(const struct bucket *bucket)
+static inline struct bucket_summary summarise(const struct bucket *bucket)
 {
-    struct survey survey = {UINT64_MAX, BUCKET_SLOTS};
+    struct bucket_summary summary = {UINT64_MAX, BUCKET_SLOTS};
 
 #pragma GCC unroll 8
     for (unsigned i = 0; i < BUCKET_SLOTS; i++) {
         uint64_t word = atomic_load(&bucket->slots[i]);
         uint64_t age = (word & ~SLOT_MAX_NUDGES) | i;
 
-        survey.oldest = age < survey.oldest ? age : survey.oldest;
-        survey.empty_count -= (unsigned)(word >> 63);
+        summary.oldest = age < summary.oldest ? age : summary.oldest;
+        summary.empty_count -= (unsigned)(word >> 63);
     }
-    return survey;
+    return summary;
 }
 
 struct candidate {
     struct bucket *bucket;
-    struct survey survey;
+    struct bucket_summary summary;
     struct slot_view view;
 };
 
@@ -38,10 +38,10 @@ struct candidate {
 static inline bool find_candidate(struct bucket *bucket, struct candidate *out)
 {
     out->bucket = bucket;
-    out->survey = survey_bucket(bucket);
-    out->view.slot = &bucket->slots[out->survey.oldest % BUCKET_SLOTS];
+    out->summary = summarise(bucket);
+    out->view.slot = &bucket->slots[out->summary.oldest % BUCKET_SLOTS];
     out->view.word = atomic_load(out->view.slot);
-    return out->survey.empty_count == 0 || (out->view.word ^ out->survey.oldest) <= SLOT_MAX_NUDGES;
+    return out->summary.empty_count == 0 || (out->view.word ^ out->summary.oldest) <= SLOT_MAX_NUDGES;
 }
 
 static inline bool is_worn_out(uint64_t word)
@@ -52,17 +52,19 @@ static inline bool is_worn_out(uint64_t word)
 /* A slot can be chosen if it is empty and its rival needs no nudge or can take one. */
 static inline bool can_choose(const struct candidate *chosen, const struct candidate *other)
 {
-    return chosen->survey.empty_count > 0 &&
-           (other->survey.empty_count == 0 || !is_worn_out(other->view.word));
+    return chosen->summary.empty_count > 0 &&
+           (other->summary.empty_count == 0 || !is_worn_out(other->view.word));
 }
 
 /*
- * Only slots that were never used are of one age, and the survey saw all those. Any entry is above any stamp.
+ * Whether the candidate is still its bucket's oldest empty slot, or the bucket still full. Comparing words is
+ * enough, as every entry is greater than every stamp. Two stamps are equal only in slots that were never
+ * used, and the summary has seen all of those.
  */
 static inline bool is_still_oldest(const struct candidate *candidate)
 {
-    bool was_full = candidate->survey.empty_count == 0;
-    uint64_t age = was_full ? SLOT_OCCUPIED : candidate->survey.oldest & ~SLOT_MAX_NUDGES;
+    bool was_full = candidate->summary.empty_count == 0;
+    uint64_t age = was_full ? SLOT_OCCUPIED : candidate->summary.oldest & ~SLOT_MAX_NUDGES;
 
 #pragma GCC unroll 8
     for (unsigned i = 0; i < BUCKET_SLOTS; i++) {
@@ -83,17 +85,17 @@ int index_claim(const struct arena *arena, uint64_t hash, struct slot_view *out)
             continue;
 
         bool prefer_first =
-            first.survey.empty_count >= ROOMY || first.survey.empty_count >= second.survey.empty_count;
+            first.summary.empty_count >= ROOMY || first.summary.empty_count >= second.summary.empty_count;
         bool take_first = can_choose(&first, &second) && (prefer_first || !can_choose(&second, &first));
         const struct candidate *chosen = take_first ? &first : &second;
         const struct candidate *other = take_first ? &second : &first;
 
         if (!can_choose(chosen, other))
             return -ENOSPC;
-        /* A survey is not atomic, and can miss a slot that was emptied behind it. */
+        /* A summary is not atomic, and can miss a slot that was emptied behind it. */
         if (!is_still_oldest(chosen))
             continue;
-        if (other->survey.empty_count > 0 && !slot_swap(&other->view, other->view.word + 1))
+        if (other->summary.empty_count > 0 && !slot_swap(&other->view, other->view.word + 1))
             continue;
         crash_point("index-nudged");
         if (is_still_oldest(other)) {

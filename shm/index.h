@@ -4,7 +4,7 @@
  * A key may be in either of two buckets. Inserters prefer the first, so that most hits read one cache line,
  * and turn to the emptier one as the first fills. That keeps the buckets so even that, with six slots in
  * eight taken, a key almost never finds both full. An entry never moves. Anyone may add one, replace its item
- * or mark it removed; only the daemon empties a slot.
+ * or flag it as removed; only the daemon empties a slot.
  *
  * Two inserters of one key must not both succeed, and neither may wait for the other. So an empty slot holds
  * a stamp, which the daemon draws from a rising counter, and a count of nudges. An inserter
@@ -44,8 +44,7 @@ typedef _Atomic uint64_t index_slot;
 #define SLOT_REMOVED (UINT64_C(1) << 35) /* the item only holds the key, to hide what flash has under it */
 #define SLOT_CLEAN (UINT64_C(1) << 36)   /* read from flash, which holds this value or none */
 #define SLOT_LANE_SHIFT 37
-#define SLOT_COMPLEX \
-    (UINT64_C(1) << 47) /* the item is not of a simple kind, so the quickest lookup must pass it by */
+#define SLOT_COMPLEX (UINT64_C(1) << 47) /* not a plain value, so a lookup needs the slow path */
 #define SLOT_STAMP_SHIFT 7
 #define SLOT_MAX_NUDGES ((UINT64_C(1) << SLOT_STAMP_SHIFT) - 1)
 

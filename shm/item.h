@@ -31,8 +31,8 @@ enum item_kind {
 
 struct item {
     _Atomic uint32_t expiry; /* see clock.h; 0 for never */
-    _Atomic uint32_t
-        sizes;            /* value size << 8 | key size; one word, so that a check of it holds for its use */
+    /* Value size << 8 | key size. One load gets both, so they cannot change between a check and their use. */
+    _Atomic uint32_t sizes;
     uint32_t version_low; /* 48 bits that tell this value from every other of its key */
     uint16_t version_high;
     uint8_t kind;         /* an item_kind, with ITEM_TAGGED and ITEM_DRAM_ONLY */

@@ -1,6 +1,7 @@
 /*
- * The arena's shared layout. Any change to a structure or constant here, or in item.h, index.h, segment.h or
- * flash_filter.h, needs a new LAYOUT_VERSION.
+ * The arena's shared layout. Programs carry their own copy of the library, so the structures and constants
+ * here and in item.h, index.h, segment.h and flash_filter.h may change only in ways that every release
+ * tolerates.
  *
  *     | header | pools | supplies | slabs' pools | ring area | index | slab | slab | ... |
  *
@@ -64,8 +65,7 @@ struct arena_geometry {
     uint64_t size;
     uint64_t pools_offset;
     uint64_t supplies_offset;
-    uint64_t
-        owners_offset; /* a byte for each slab number: its pool, for as long as any chunk in it is pinned */
+    uint64_t owners_offset; /* a byte for each slab, which tells a handle its pool */
     uint64_t rings_offset;
     uint64_t index_offset;
     uint32_t pool_count;
@@ -86,13 +86,22 @@ struct arena_identity {
 
 struct arena_header {
     /*
-     * The arena's id, until it is replaced; then 0. First, so that every release can end every other's arena.
+     * The arena's id, or 0 once it has been replaced. It is the first field in every layout version, so that
+     * a daemon can tell the clients of an arena that it cannot read to leave it.
      */
     _Atomic uint64_t live_id;
     _Atomic uint64_t filter_id; /* the flash filter in force; 0 without flash */
-    _Atomic uint32_t unsealed;  /* 1 while a commit counts; pairs with the check after each commit */
-    uint64_t run;               /* tells this arena from an older copy of itself */
-    /* An item wants its hits reported while its mark differs from its lane's epoch. Never 0. */
+    /*
+     * 0 from a clean stop until the next start. The stop may have saved the cache without a later commit, so
+     * a writer that reads 0 after its commit waits for the next daemon before it reports success.
+     */
+    _Atomic uint32_t unsealed;
+    uint64_t run; /* rises at each start and stop, so that a restored copy of the arena is seen to be old */
+    /*
+     * Reporting every hit would cost too much. An index entry names one of these epochs, and a client reports
+     * a hit only while the item's mark differs from it. The daemon sets the mark when it reads the report,
+     * and advances the epoch when it wants to hear again. No epoch is 0, which is a new item's mark.
+     */
     alignas(CACHE_LINE) _Atomic uint8_t epochs[EPOCH_LANES];
     alignas(CACHE_LINE) _Atomic uint64_t next_version; /* anyone: takes a range by adding to it */
     alignas(CACHE_LINE) struct arena_identity identity;
@@ -110,10 +119,10 @@ struct compact_history {
 
 struct shared_pool {
     _Atomic uint32_t class_count; /* 0: no such pool. Release: the rest is written first */
-    /* These two, and the history, can change at any time, and no value of theirs is damage. */
+    /* These two and the history may change at any time, so the daemon's checks for damage leave them out. */
     _Atomic uint32_t default_ttl; /* in seconds; 0 for none */
     _Atomic uint32_t slab_limit;
-    _Atomic uint32_t incarnation; /* tells the pool from earlier ones of its id; set before the next two */
+    _Atomic uint32_t incarnation; /* rises each time the id is given to a pool; set before the next two */
     _Atomic uint32_t key_size;    /* 0 unless it is a compact pool */
     _Atomic uint32_t value_size;
     uint32_t reserved[2];
@@ -149,7 +158,10 @@ static inline uint32_t class_number(unsigned pool, unsigned size_class)
     return pool * MAX_CLASSES + size_class;
 }
 
-/* Classes share epochs, which costs a few needless reports and keeps the table within two cache lines. */
+/*
+ * Which epoch a class's items use. Every hit reads the epochs, so there are only two cache lines of them, and
+ * classes share. That costs a few needless reports.
+ */
 static inline unsigned epoch_lane(uint32_t number)
 {
     return (number + number / MAX_CLASSES * 5) % EPOCH_LANES;

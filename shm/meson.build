@@ -5,21 +5,12 @@ shm_sources = files(
   'segment.c',
   'size_classes.c',
 )
-policy_sources = files(
-  'policy/history.c',
-  'policy/lru.c',
-  'policy/policy.c',
-  'policy/s3_fifo.c',
-  'policy/sieve.c',
-  'policy/tinylfu.c',
-  'policy/two_queue.c',
-)
 crash_point_sources = files('crash_point.c')
 
 # XXH3 is compiled in from its header, so nothing links against the library.
 xxhash_header = xxhash.partial_dependency(compile_args: true, includes: true)
 
-shm_library = static_library('shm', shm_sources, policy_sources,
+shm_library = static_library('shm', shm_sources,
   include_directories: root_include,
   dependencies: xxhash_header,
   gnu_symbol_visibility: 'hidden',

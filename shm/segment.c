@@ -25,7 +25,7 @@ void segment_announce_pin(struct segment *segment, unsigned pin)
     unsigned group = pin / PINS_PER_GROUP;
     uint16_t line_bit = (uint16_t)(1u << (pin % PINS_PER_GROUP / PINS_PER_LINE));
 
-    /* The group first, so that a thread which finds the line marked knows that both are. */
+    /* The group first, so that a thread which finds the line announced knows that both are. */
     if (atomic_load(&segment->used_lines[group]) & line_bit)
         return;
     atomic_fetch_or(&segment->used_groups, UINT64_C(1) << group);

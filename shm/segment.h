@@ -21,9 +21,10 @@
 #define COUNTER_STRIPES 16
 
 /*
- * A pin's word is 0 while it is free. A thread takes it by compare-and-swap, and it then holds an item_ref
- * or: PIN_IDLE     It pins the item_ref in its low bits, if any. The bits between mean nothing. PIN_WAITING
- * With a request's id. The daemon may swap its answer for this.
+ * A pin's word is 0 while it is free. A thread takes it by compare-and-swap. It then holds an item_ref, or
+ * has one of these flags:
+ *   PIN_IDLE     It pins the item_ref in its low bits, if any. The bits between mean nothing.
+ *   PIN_WAITING  The rest is a request's id. The daemon may swap its answer for the word.
  */
 #define PIN_IDLE (UINT64_C(1) << 63)
 #define PIN_WAITING (UINT64_C(1) << 62)
@@ -55,7 +56,7 @@ struct counter_stripe {
 };
 static_assert(CLIENT_COUNTER_COUNT <= 8, "a stripe holds every counter");
 
-/* What a commit did. Either may be 0. `displaced` was replaced, marked removed, or never published. */
+/* What a commit did. Either may be 0. `displaced` was replaced, removed, or never published. */
 struct write_record {
     chunk_position published;
     chunk_position displaced;
@@ -70,7 +71,7 @@ struct segment {
     _Atomic uint32_t wants_sweep; /* a record was lost, or the client saw damage; the daemon clears it */
     _Atomic uint32_t sample_head;
     _Atomic uint32_t sample_tail; /* daemon */
-    _Atomic uint64_t used_groups; /* these two mark a pin's group and line before its first use */
+    _Atomic uint64_t used_groups; /* these two announce a pin's group and line before its first use */
     uint64_t secret;              /* daemon: ties the segment to the ledger's record of its client */
     alignas(CACHE_LINE) _Atomic uint16_t used_lines[PIN_GROUPS];
     struct counter_stripe counters[COUNTER_STRIPES];

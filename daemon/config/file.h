@@ -5,7 +5,7 @@
 #ifndef DAEMON_CONFIG_FILE_H
 #define DAEMON_CONFIG_FILE_H
 
-#include "daemon/config/options.h"
+#include "daemon/config/assembly.h"
 
 /* -EINVAL, with `problem` (OPTION_PROBLEM_SIZE) giving the file, the line and the cause. */
 int config_read_file(const char *path, struct options *options, char *problem);

@@ -2,7 +2,7 @@
 #ifndef DAEMON_CONFIG_FLAGS_H
 #define DAEMON_CONFIG_FLAGS_H
 
-#include "daemon/config/options.h"
+#include "daemon/config/assembly.h"
 
 enum action {
     ACTION_RUN,

@@ -1,8 +1,8 @@
 config_sources = files(
+  'assembly.c',
   'file.c',
   'flags.c',
   'options.c',
   'pool_settings.c',
-  'table.c',
   'values.c',
 )

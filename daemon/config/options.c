@@ -1,206 +1,191 @@
+/* Every option, declared once. Flags, the file, the help and the manual all follow from these rows. */
 #include "daemon/config/options.h"
-
-#include <errno.h>
-#include <limits.h>
-#include <stdlib.h>
-#include <string.h>
-#include <strings.h>
-#include <sys/un.h>
-#include <unistd.h>
-
-#include "daemon/config/pool_settings.h"
 #include "navy/navy.h"
 #include "proto/address.h"
-#include "proto/units.h"
 
-#define NAME_CHARACTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-"
-#define POLICY_UNSET UINT32_MAX
-#define MAX_NAME_LENGTH 64
-#define MAX_SOCKET_PATH (sizeof(((struct sockaddr_un *)0)->sun_path) - 1)
-#define SYSTEM_STATE_FOLDER "/var/lib/hcd"
+#define KIB (UINT64_C(1) << 10)
+#define MIB (UINT64_C(1) << 20)
 
-void options_initialise(struct options *options)
+static const char *policy_choice(unsigned number)
 {
-    *options =
-        (struct options){.tier_count = 1, .tiers[0].name = "flash", .default_pool.name = DEFAULT_POOL_NAME};
-    option_set_defaults(daemon_option_table, options);
+    return number < POLICY_KIND_COUNT ? policy_name(number) : NULL;
 }
 
-void options_free(struct options *options)
-{
-    option_free_values(daemon_option_table, options);
-    for (unsigned i = 1; i < options->tier_count; i++)
-        option_free_values(tier_option_table, &options->tiers[i]);
-    for (unsigned i = 0; i < options->pool_count; i++)
-        option_free_values(pool_option_table, &options->pools[i]);
-}
-
-static bool is_name(const char *text, size_t longest)
-{
-    size_t length = strlen(text);
-
-    return length > 0 && length <= longest && strspn(text, NAME_CHARACTERS) == length;
-}
-
-struct pool_definition *options_pool(struct options *options, const char *name, char *problem)
-{
-    for (unsigned i = 0; i < options->pool_count; i++) {
-        if (strcmp(options->pools[i].name, name) == 0)
-            return &options->pools[i];
+/* The names are in the order of their enumeration. */
+#define CHOICE(function, ...)                                   \
+    static const char *function(unsigned number)                \
+    {                                                           \
+        static const char *const names[] = {__VA_ARGS__, NULL}; \
+        return names[number];                                   \
     }
-    if (!is_name(name, POOL_NAME_SIZE - 1)) {
-        option_problem(problem, "a pool's name is 1 to %d letters, digits, '_' or '-'", POOL_NAME_SIZE - 1);
-    } else if (strcmp(name, DEFAULT_POOL_NAME) == 0) {
-        option_problem(problem,
-                       "the default pool has what the others leave, and the options outside any section");
-    } else if (options->pool_count == MAX_POOLS - 1) {
-        option_problem(problem, "there can be at most %d pools, the default one included", MAX_POOLS);
-    } else {
-        struct pool_definition *pool = &options->pools[options->pool_count++];
 
-        *pool = pool_settings_standard(name);
-        pool->policy = POLICY_UNSET;
-        return pool;
-    }
-    return NULL;
-}
+CHOICE(log_level_choice, "error", "warning", "info", "debug")
+CHOICE(io_choice, "auto", "uring", "threads")
+CHOICE(medium_choice, "file", "memory")
+CHOICE(eviction_choice, "fifo", "lru", "segmented-fifo")
+CHOICE(small_engine_choice, "none", "bighash", "kangaroo", "auto")
+CHOICE(rebalance_choice, "auto", "tail-age", "hits-per-slab", "free-memory", "off")
+CHOICE(promotion_choice, "always", "second-hit", "never")
 
-int options_tier_number(const struct options *options, const char *name)
-{
-    for (unsigned i = 0; i < options->tier_count; i++) {
-        if (strcasecmp(options->tiers[i].name, name) == 0)
-            return (int)i + 1;
-    }
-    return strcasecmp(name, "dram") == 0 ? 0 : -1;
-}
+#define AT(field) offsetof(struct options, field)
 
-struct tier_options *options_tier(struct options *options, const char *name, char *problem)
-{
-    int number = options_tier_number(options, name);
+#define IN_FIRST_TIER(field) offsetof(struct options, tiers[0].field)
+#define IN_TIER(field) offsetof(struct tier_options, field)
+#define IN_DEFAULT_POOL(field) offsetof(struct options, default_pool.field)
+#define IN_POOL(field) offsetof(struct pool_definition, field)
 
-    if (number > 1)
-        return &options->tiers[number - 1];
-    if (!is_name(name, TIER_NAME_SIZE - 1)) {
-        option_problem(problem, "a tier's name is 1 to %d letters, digits, '_' or '-'", TIER_NAME_SIZE - 1);
-    } else if (number >= 0) {
-        option_problem(problem, "the tiers dram and flash have the options outside any section");
-    } else if (options->tier_count == MAX_TIERS) {
-        option_problem(problem, "there can be at most %d tiers below DRAM", MAX_TIERS);
-    } else {
-        struct tier_options *tier = &options->tiers[options->tier_count++];
+// clang-format off
+#define POOL_ROWS(at, flash_name) \
+    {"insertion-point", OPTION_COUNT, at(insertion_point), "0", 0, MAX_INSERTION_POINT, .narrow = true, \
+     .help = "Under lru, new items enter 1/2^NUMBER of the way from the end that is evicted"}, \
+    {"refresh-time", OPTION_SECONDS, at(refresh_seconds), "0", 0, 3600, .narrow = true, \
+     .help = "The least time between two promotions of one item"}, \
+    {"rebalance", OPTION_CHOICE, at(rebalance), "auto", .choice = rebalance_choice, .narrow = true, \
+     .help = "How slabs move between its size classes"}, \
+    {"default-ttl", OPTION_SECONDS, at(default_ttl), "0", 0, UINT32_MAX - 1, .narrow = true, \
+     .help = "The TTL of items that are written with none; 0 for no expiry"}, \
+    {flash_name, OPTION_SWITCH, at(dram_only), "yes", .negated = true, \
+     .help = "Whether its items go to flash when DRAM evicts them"}, \
+    {"size-classes", OPTION_SIZES, at(shape.class_sizes), NULL, MIN_CHUNK_SIZE, 1 << MAX_SLAB_SHIFT, \
+     .help = "Its chunk sizes, ascending and separated by commas; a whole slab is always added"}, \
+    {"class-growth", OPTION_DECIMAL, at(shape.class_growth), NULL, OPTION_ONE * 9 / 8, 4 * OPTION_ONE, .narrow = true, \
+     .help = "Or the factor from each chunk size to the next (default: finer steps for small items)"}
 
-        memcpy(tier->name, name, strlen(name));
-        option_set_defaults(tier_option_table, tier);
-        return tier;
-    }
-    return NULL;
-}
+#define TIER_ROWS(prefix, at) \
+    {prefix "size", OPTION_SIZE, at(size), NULL, NAVY_MIN_SIZE, NAVY_MAX_SIZE, \
+     .help = "How much of it to use; with stripes, of all together"}, \
+    {prefix "stripes", OPTION_LIST, at(stripes), \
+     .help = "More files or devices, separated by commas, over which it is striped"}, \
+    {prefix "medium", OPTION_CHOICE, at(medium), "file", .choice = medium_choice, \
+     .help = "A file or block device, or shared memory, which needs no path"}, \
+    {prefix "format", OPTION_SWITCH, at(format), "no", \
+     .help = "Overwrite it even if it holds someone else's data"}, \
+    {prefix "io", OPTION_CHOICE, at(io), "auto", .choice = io_choice, \
+     .help = "How to do I/O; auto is io_uring, or threads where that is forbidden"}, \
+    {prefix "direct", OPTION_SWITCH, at(direct), "yes", \
+     .help = "Bypass the page cache where the file system allows it"}, \
+    {prefix "timeout", OPTION_DURATION, at(timeout_ms), "10s", 10, 3600000, \
+     .help = "A device that takes longer over one request is taken out of service"}, \
+    {prefix "write-buffer", OPTION_SIZE, at(write_buffer), NULL, 64 * KIB, 1024 * MIB, \
+     .help = "Bounds each engine's memory for writes in flight (default: 32M)"}, \
+    {prefix "region-size", OPTION_SIZE, at(region_size), NULL, 64 * KIB, 256 * MIB, \
+     .help = "The unit in which BlockCache reclaims space (default: to suit the size)"}, \
+    {prefix "index-items", OPTION_COUNT, at(index_items), NULL, 16, UINT64_C(1) << 36, \
+     .help = "How many items BlockCache's index holds (default: to suit the size)"}, \
+    {prefix "eviction", OPTION_CHOICE, at(eviction), "fifo", .choice = eviction_choice, \
+     .help = "Which of BlockCache's regions goes first"}, \
+    {prefix "segments", OPTION_COUNT, at(segments), NULL, 2, NAVY_MAX_SEGMENTS, \
+     .help = "The number of segments of segmented-fifo (default: 3)"}, \
+    {prefix "reinsertion-hits", OPTION_COUNT, at(reinsertion_hits), "0", 0, NAVY_MAX_REINSERTION_HITS, \
+     .help = "An item with this many hits is written again when its region goes; 0 for none"}, \
+    {prefix "small-engine", OPTION_CHOICE, at(small_engine), "auto", .choice = small_engine_choice, \
+     .help = "The engine for small items; auto is Kangaroo, once BlockCache has had to evict"}, \
+    {prefix "small-percent", OPTION_COUNT, at(small_percent), NULL, 1, 95, \
+     .help = "That engine's share of the space (default: 25, or less with auto on a device under 6G)"}, \
+    {prefix "small-item-size", OPTION_SIZE, at(small_item_size), "2K", 16, 4064, \
+     .help = "A key and value of up to this size are a small item"}, \
+    {prefix "small-typical-size", OPTION_SIZE, at(small_typical_size), "200", 16, 4 * KIB, \
+     .help = "The usual size of a small item, for which the filters are sized"}, \
+    {prefix "log-percent", OPTION_COUNT, at(log_percent), "5", 1, 30, \
+     .help = "The share of Kangaroo's space that is its log"}, \
+    {prefix "set-threshold", OPTION_COUNT, at(set_threshold), "2", 1, 16, \
+     .help = "The fewest new items for which Kangaroo rewrites a full set"}, \
+    {prefix "admit-probability", OPTION_DECIMAL, at(admit_probability), "1", 1, OPTION_ONE, \
+     .help = "The chance that it takes an item"}, \
+    {prefix "write-budget", OPTION_SIZE, at(write_budget), NULL, MIB, UINT64_C(1) << 60, \
+     .help = "Items are turned away at random to keep its writes to this much a day (default: no limit)"}, \
+    {prefix "drive-writes", OPTION_DECIMAL, at(drive_writes), NULL, 1, 1000000 * OPTION_ONE, \
+     .help = "The same, as a multiple of its size"}
+const struct option_row daemon_option_table[] = {
+    {"name", OPTION_NAME, AT(name), PROTO_DEFAULT_NAME, .heading = "Instance",
+     .help = "Names the shared memory, the state file and the default socket"},
+    {"socket", OPTION_PATH, AT(socket),
+     .help = "Where clients connect (default: NAME.sock in /run/hcd for root, else in $XDG_RUNTIME_DIR/hcd)"},
+    {"state-dir", OPTION_PATH, AT(state_dir),
+     .help = "Holds what must outlive a reboot (default: /var/lib/hcd for root, else ~/.local/state/hcd)"},
+    {"log-level", OPTION_CHOICE, AT(log_level), "info", .choice = log_level_choice,
+     .help = "How much to log"},
 
-static char *default_socket(const char *name)
-{
-    const char *given = getenv(PROTO_SOCKET_VARIABLE);
-    char path[PATH_MAX] = "";
+    {"memory", OPTION_SIZE, AT(memory), "256M", 4 * MIB, MAX_ARENA_SIZE, .heading = "DRAM",
+     .help = "All that the DRAM tier takes, its index and eviction state included"},
+    {"index-items", OPTION_COUNT, AT(index_items), NULL, 16, UINT32_MAX,
+     .help = "How many items the index holds, at 13 bytes each (default: one for each 152 bytes of memory)"},
+    {"slab-size", OPTION_SIZE, AT(slab_size), NULL, 1 << MIN_SLAB_SHIFT, 1 << MAX_SLAB_SHIFT,
+     .help = "A power of two, which bounds the size of a value (default: a 256th of the memory)"},
+    {"huge-pages", OPTION_SWITCH, AT(huge_pages), "yes",
+     .help = "Ask the kernel for huge pages"},
+    {"snapshot", OPTION_PATH, AT(snapshot),
+     .help = "A file in which a clean stop saves DRAM, for after a reboot"},
 
-    if (given && given[0] != '\0' && strcmp(name, PROTO_DEFAULT_NAME) == 0)
-        return strdup(given);
-    proto_default_socket(name, path, sizeof(path));
-    return strdup(path);
-}
+    {"policy", OPTION_CHOICE, IN_DEFAULT_POOL(policy), DEFAULT_POLICY_NAME, .choice = policy_choice, .narrow = true,
+     .heading = "The default pool", .help = "The eviction policy, also of the pools that do not choose their own"},
+    POOL_ROWS(IN_DEFAULT_POOL, "default-pool-flash"),
 
-/* A user without a home has only the folder under /tmp, which the daemon makes private. */
-static char *default_state_dir(void)
-{
-    char path[PATH_MAX];
+    {"oom-protection", OPTION_SWITCH, AT(oom_protection), "yes", .heading = "Memory pressure",
+     .help = "Give slabs back to the kernel while memory is short, and take them again afterwards"},
+    {"min-available", OPTION_SIZE, AT(min_available), "32M", 0, UINT64_C(1) << 50,
+     .help = "Memory is short when the host, or a cgroup of the daemon's, has less than this available"},
+    {"max-pressure", OPTION_DECIMAL, AT(max_pressure), "20%", 1, OPTION_ONE,
+     .help = "And when all tasks stall on memory for more than this share of the time"},
+    {"max-shrink", OPTION_DECIMAL, AT(max_shrink), "75%", 0, OPTION_ONE * 95 / 100,
+     .help = "The largest share of the slabs that is given back"},
 
-    if (geteuid() == 0)
-        (void)snprintf(path, sizeof(path), SYSTEM_STATE_FOLDER);
-    else if (proto_is_own_folder(getenv("XDG_STATE_HOME")))
-        (void)snprintf(path, sizeof(path), "%s/hcd", getenv("XDG_STATE_HOME"));
-    else if (proto_is_own_folder(getenv("HOME")))
-        (void)snprintf(path, sizeof(path), "%s/.local/state/hcd", getenv("HOME"));
-    else
-        (void)snprintf(path, sizeof(path), PROTO_FALLBACK_FOLDER, geteuid());
-    return strdup(path);
-}
+    {"max-clients", OPTION_COUNT, AT(max_clients), "4096", 1, 65536, .heading = "Clients",
+     .help = "How many clients can be attached at once"},
+    {"reader-users", OPTION_USERS, AT(reader_users),
+     .help = "Who may look items up and see statistics; * is everyone"},
+    {"reader-groups", OPTION_GROUPS, AT(reader_groups), .help = "The same, by group"},
+    {"writer-users", OPTION_USERS, AT(writer_users), .help = "Who may also write"},
+    {"writer-groups", OPTION_GROUPS, AT(writer_groups), .help = "The same, by group"},
+    {"admin-users", OPTION_USERS, AT(admin_users),
+     .help = "Who may also manage the daemon, as root and its own user always may"},
+    {"admin-groups", OPTION_GROUPS, AT(admin_groups), .help = "The same, by group"},
 
-static bool has_device(const struct tier_options *tier)
-{
-    return tier->path || tier->medium == NAVY_MEDIUM_MEMORY;
-}
+    {"flash", OPTION_PATH, IN_FIRST_TIER(path), .heading = "Flash",
+     .help = "A file or block device that takes the items which DRAM evicts"},
+    TIER_ROWS("flash-", IN_FIRST_TIER),
 
-static int check_tier(const struct options *options, const struct tier_options *tier, char *problem)
-{
-    bool first = tier == options->tiers;
-    const char *prefix = first ? "flash-" : "";
-    char title[TIER_NAME_SIZE + 8];
+    {"flash-wait", OPTION_DURATION, AT(flash_wait_ms), "2s", 0, 3600000, .heading = "Between DRAM and the tiers below",
+     .help = "How long a slow device may hold writers back before evicted items are dropped instead"},
+    {"flash-reject-first", OPTION_COUNT, AT(reject_first), "0", 0, UINT32_MAX,
+     .help = "Take an item that was never hit only if its key is among this many that were last turned away; 0 takes all"},
+    {"flash-min-ttl", OPTION_DURATION, AT(min_ttl_ms), "0", 0, UINT64_C(1000) * UINT32_MAX,
+     .help = "Turn away items with less than this left to live"},
+    {"flash-promote", OPTION_CHOICE, AT(promote), "always", .choice = promotion_choice,
+     .help = "Whether a hit below DRAM brings its item back into DRAM"},
+    {"new-items", OPTION_NAME, AT(new_items), "dram",
+     .help = "The tier that new items go straight to: dram, flash, or the name of a [tier]"},
 
-    (void)snprintf(title, sizeof(title), first ? "%s" : "[tier %s]", tier->name);
-    if (!has_device(tier))
-        return option_problem(problem, "%s needs %s of a file or block device",
-                              !first       ? title
-                              : tier->size ? "flash-size"
-                                           : "a [tier]",
-                              first ? "flash, the path" : "the path");
-    if (tier->size == 0)
-        return option_problem(problem, "%s needs %ssize, such as 10G", title, prefix);
-    if (tier->medium == NAVY_MEDIUM_MEMORY && (tier->path || tier->stripes))
-        return option_problem(problem, "%s is in memory, and so takes no path and no stripes", title);
-    if (tier->write_budget && tier->drive_writes)
-        return option_problem(problem, "%s takes %swrite-budget or %sdrive-writes, not both", title, prefix,
-                              prefix);
-    if (tier->path && options->snapshot && strcmp(tier->path, options->snapshot) == 0)
-        return option_problem(problem, "%s and snapshot cannot be the same file", title);
-    for (const struct tier_options *above = options->tiers; tier->path && above < tier; above++) {
-        if (above->path && strcmp(above->path, tier->path) == 0)
-            return option_problem(problem, "%s has the same path as the tier %s", title, above->name);
-    }
-    return 0;
-}
+    {"memcached-listen", OPTION_LIST, AT(memcached_listen), .heading = "Other protocols",
+     .help = "Serve memcached's text protocol on unix:PATH, PORT (loopback) or HOST:PORT"},
+    {"memcached-connections", OPTION_COUNT, AT(memcached_connections), "1024", 1, 65536,
+     .help = "How many such connections can be open at once"},
+    {"memcached-item-size", OPTION_SIZE, AT(memcached_item_size), "1M", KIB, 1024 * MIB,
+     .help = "The largest value that they can store"},
+    {"memcached-buffers", OPTION_SIZE, AT(memcached_buffers), "64M", MIB, 16384 * MIB,
+     .help = "Bounds what they all have buffered"},
+    {"memcached-pool", OPTION_NAME, AT(memcached_pool), "default", .help = "The pool that they write to"},
+    {"metrics-listen", OPTION_LIST, AT(metrics_listen),
+     .help = "Serve Prometheus metrics over HTTP on unix:PATH, PORT (loopback) or HOST:PORT"},
+    {0},
+};
 
-static int check_tiers(struct options *options, char *problem)
-{
-    char shown[PROTO_ESCAPED_SIZE(TIER_NAME_SIZE)];
+const struct option_row tier_option_table[] = {
+    {"path", OPTION_PATH, IN_TIER(path), .help = "A file or block device that takes what the tier above evicts"},
+    TIER_ROWS("", IN_TIER),
+    {0},
+};
 
-    if (options->tier_count == 1 && !has_device(options->tiers) && options->tiers[0].size == 0)
-        options->tier_count = 0;
-    for (unsigned i = 0; i < options->tier_count; i++) {
-        if (check_tier(options, &options->tiers[i], problem) < 0)
-            return -EINVAL;
-    }
-    if (options->new_items && options_tier_number(options, options->new_items) < 0)
-        return option_problem(
-            problem, "new-items: there is no tier \"%s\"",
-            proto_escape(options->new_items, strlen(options->new_items), shown, sizeof(shown)));
-    return 0;
-}
-
-static int check_together(const struct options *options, char *problem)
-{
-    if (strlen(options->socket) > MAX_SOCKET_PATH)
-        return option_problem(problem, "socket: %s is longer than the %zu bytes that Linux allows",
-                              options->socket, MAX_SOCKET_PATH);
-    if (options->slab_size & (options->slab_size - 1))
-        return option_problem(problem, "slab-size must be a power of two");
-    for (unsigned i = 0; i < options->pool_count; i++) {
-        if (pool_settings_check(&options->pools[i], problem) < 0)
-            return -EINVAL;
-    }
-    return pool_settings_check(&options->default_pool, problem);
-}
-
-int options_complete(struct options *options, char *problem)
-{
-    if (options->name && !is_name(options->name, MAX_NAME_LENGTH))
-        return option_problem(problem, "name must be 1 to %d letters, digits, '_' or '-'", MAX_NAME_LENGTH);
-    if (!options->socket && options->name)
-        options->socket = default_socket(options->name);
-    if (!options->state_dir)
-        options->state_dir = default_state_dir();
-    if (!options->socket || !options->state_dir)
-        return option_problem(problem, "out of memory");
-    for (unsigned i = 0; i < options->pool_count; i++) {
-        if (options->pools[i].policy == POLICY_UNSET)
-            options->pools[i].policy = options->default_pool.policy;
-    }
-    return check_together(options, problem) < 0 ? -EINVAL : check_tiers(options, problem);
-}
+const struct option_row pool_option_table[] = {
+    {"size", OPTION_SIZE, IN_POOL(size), NULL, 1, MAX_ARENA_SIZE,
+     .help = "Its share of the memory, which the default pool gives up"},
+    {"policy", OPTION_CHOICE, IN_POOL(policy), .choice = policy_choice, .narrow = true,
+     .help = "Its eviction policy (default: the default pool's)"},
+    POOL_ROWS(IN_POOL, "flash"),
+    {"key-size", OPTION_SIZE, IN_POOL(shape.key_size), NULL, 1, COMPACT_MAX_KEY_SIZE, .narrow = true,
+     .help = "Makes it a compact pool, whose keys all have this size"},
+    {"value-size", OPTION_SIZE, IN_POOL(shape.value_size), NULL, 0, COMPACT_MAX_VALUE_SIZE, .narrow = true,
+     .help = "The size of a compact pool's values (default: 0, for keys only)"},
+    {0},
+};
+// clang-format on

@@ -1,251 +1,18 @@
 #include "daemon/flash/flash.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <stdlib.h>
-#include <sys/epoll.h>
-#include <unistd.h>
-
-#include "daemon/events/events.h"
-#include "daemon/flash/demote.h"
-#include "daemon/flash/fetch.h"
-#include "daemon/system/host.h"
-#include "daemon/system/log.h"
-#include "shm/flash_filter.h"
-
-#define STATE_PART "flash"
-#define FILTER_PART "filter"
-
-struct state_header {
-    uint64_t id;
-    uint64_t fingerprint;
-};
-
-/* `plan` NULL: all of them. */
-static void unlink_unused_media(const char *instance, const struct flash_plan *plan)
+int flash_descriptor(const struct flash *flash)
 {
-    char part[32];
-
-    for (unsigned i = 0; i < MAX_TIERS; i++) {
-        (void)snprintf(part, sizeof(part), MEDIUM_PART, i + 1);
-        if (!plan || i >= plan->tier_count || plan->tiers[i].config.medium != NAVY_MEDIUM_MEMORY)
-            shared_memory_unlink(instance, part);
-    }
-}
-
-void flash_unlink_memory(const char *instance)
-{
-    shared_memory_unlink(instance, STATE_PART);
-    shared_memory_unlink(instance, FILTER_PART);
-    unlink_unused_media(instance, NULL);
-}
-
-static struct filter_header filter_header_for(const struct flash_plan *plan, uint64_t id)
-{
-    struct filter_header header = {.id = id};
-
-    for (const struct tier_plan *tier = plan->tiers; tier < plan->tiers + plan->tier_count; tier++) {
-        for (unsigned i = 0; i < tier->navy.filter_count; i++) {
-            const struct navy_filter *filter = &tier->navy.filters[i];
-
-            header.planes[header.plane_count++] =
-                (struct filter_plane){tier->filter_offset + filter->offset, filter->block_count,
-                                      filter->block_words, filter->fingerprint_bits};
-        }
-    }
-    return header;
-}
-
-static bool reopen_memory(struct flash *flash, const char *instance, const struct flash_start *start)
-{
-    const struct flash_plan *plan = start->plan;
-    struct state_header state = {start->trusted_id, plan->fingerprint};
-    struct filter_header filter = filter_header_for(plan, start->trusted_id);
-
-    flash->id = start->trusted_id;
-    return mapping_open(instance, STATE_PART, &flash->state) == 0 &&
-           mapping_open(instance, FILTER_PART, &flash->filter) == 0 &&
-           flash->state.size == plan->state_size &&
-           flash->filter.size == FILTER_DATA_OFFSET + plan->filter_size &&
-           memcmp(flash->state.base, &state, sizeof(state)) == 0 &&
-           memcmp(flash->filter.base, &filter, sizeof(filter)) == 0;
-}
-
-static int create_memory(struct flash *flash, const char *instance, const struct flash_plan *plan)
-{
-    mapping_close(&flash->state);
-    mapping_close(&flash->filter);
-    shared_memory_unlink(instance, FILTER_PART);
-
-    int error = mapping_create(instance, STATE_PART, plan->state_size, &flash->state);
-
-    if (error == 0)
-        error = mapping_create(instance, FILTER_PART, FILTER_DATA_OFFSET + plan->filter_size, &flash->filter);
-    if (error < 0)
-        return log_failure(error, "cannot reserve shared memory for the flash index");
-    flash->id = host_random_id();
-    *(struct state_header *)flash->state.base = (struct state_header){flash->id, plan->fingerprint};
-    *(struct filter_header *)flash->filter.base = filter_header_for(plan, flash->id);
-    return 0;
-}
-
-static uint32_t now_for_navy(void *context)
-{
-    return clock_ticks(((const struct tier *)context)->flash->cache->clock_offset);
-}
-
-static void log_for_navy(void *context, const char *line)
-{
-    (void)context;
-    log_info("%s", line);
-}
-
-static int open_tier(struct flash *flash, const struct flash_start *start, bool resume)
-{
-    const struct tier_plan *plan = &start->plan->tiers[flash->tier_count];
-    struct tier *tier = &flash->tiers[flash->tier_count];
-    char reason[NAVY_REASON_SIZE];
-    struct navy_host host = {
-        .state_memory = (char *)flash->state.base + plan->state_offset,
-        .filter_memory = (char *)flash->filter.base + FILTER_DATA_OFFSET + plan->filter_offset,
-        .resume = resume,
-        .token = start->token,
-        .hash = key_hash,
-        .filter_bits = flash_filter_bits,
-        .now = now_for_navy,
-        .log = log_for_navy,
-        .departed = demote_record,
-        .context = tier,
-    };
-
-    *tier = (struct tier){.flash = flash, .name = plan->name};
-
-    int error = navy_open(&plan->config, &host, &tier->navy, reason);
-
-    if (error < 0) {
-        log_error("%s", reason);
-        return error;
-    }
-    flash->tier_count++;
-    return 0;
-}
-
-static int gather_wakes(struct flash *flash)
-{
-    flash->wakes = epoll_create1(EPOLL_CLOEXEC);
-    FOR_EACH_TIER(flash, tier) {
-        if (flash->wakes < 0 || epoll_ctl(flash->wakes, EPOLL_CTL_ADD, navy_descriptor(tier->navy),
-                                          &(struct epoll_event){.events = EPOLLIN}) < 0)
-            return log_failure(-errno, "cannot watch the flash tiers");
-    }
-    return 0;
-}
-
-static int open_tiers(struct flash *flash, const struct flash_start *start, bool resume)
-{
-    const struct flash_plan *plan = start->plan;
-    char *keys = (char *)flash->state.base + FLASH_HEADER_SIZE;
-    int error = 0;
-
-    flash->rejected = recent_keys_over(keys, plan->rejected_count);
-    flash->hit_once = recent_keys_over(keys + recent_keys_size(plan->rejected_count), plan->hit_once_count);
-    flash->filter_read_only = shared_memory_open(flash->cache->instance, FILTER_PART, O_RDONLY);
-    if (flash->filter_read_only < 0)
-        return log_failure(flash->filter_read_only, "cannot open the flash filter");
-    unlink_unused_media(flash->cache->instance, plan);
-    while (error == 0 && flash->tier_count < plan->tier_count)
-        error = open_tier(flash, start, resume);
-    return error == 0 && flash->tier_count > 1 ? gather_wakes(flash) : error;
-}
-
-int flash_open(struct cache *cache, const struct flash_start *start)
-{
-    if (start->plan->tier_count == 0)
-        return 0;
-
-    struct flash *flash = calloc(1, sizeof(*flash));
-
     if (!flash)
-        return log_failure(-ENOMEM, "cannot open flash");
-    flash->cache = cache;
-    flash->options = start->options;
-    flash->filter_read_only = flash->wakes = -1;
-    flash->new_items_tier = (unsigned)options_tier_number(start->options, start->options->new_items);
-    cache->flash = flash;
-
-    bool resume = start->trusted_id != 0 && reopen_memory(flash, cache->instance, start);
-    int error = resume ? 0 : create_memory(flash, cache->instance, start->plan);
-
-    if (error == 0)
-        error = open_tiers(flash, start, resume);
-    if (!resume)
-        journals_note_gap(&cache->registry.journals);
-    flash_watch_departures(cache);
-    if (error < 0)
-        flash_close(cache);
-    return error;
-}
-
-int flash_seal(struct cache *cache, uint64_t token)
-{
-    int result = 0;
-
-    if (!cache->flash)
-        return 0;
-    fetch_abandon_all(cache);
-    cache->flash->sealing = true;
-    FOR_EACH_TIER(cache->flash, tier) {
-        int error = navy_seal(tier->navy, token);
-
-        result = result < 0 ? result : error;
-    }
-    return result;
-}
-
-void flash_close(struct cache *cache)
-{
-    struct flash *flash = cache->flash;
-
-    if (!flash)
-        return;
-    fetch_abandon_all(cache);
-    FOR_EACH_TIER(flash, tier)
-        navy_close(tier->navy);
-    fetch_free_all(cache);
-    demote_free_all(flash);
-    mapping_close(&flash->state);
-    mapping_close(&flash->filter);
-    if (flash->filter_read_only >= 0)
-        close(flash->filter_read_only);
-    if (flash->wakes >= 0)
-        close(flash->wakes);
-    free(flash);
-    cache->flash = NULL;
-}
-
-void flash_watch_departures(struct cache *cache)
-{
-    if (!cache->flash)
-        return;
-    FOR_EACH_TIER(cache->flash, tier)
-        navy_watch_departures(tier->navy, tier_below(tier) || tiers_are_exclusive(cache));
-}
-
-int flash_descriptor(const struct cache *cache)
-{
-    if (!cache->flash)
         return -1;
-    return cache->flash->tier_count > 1 ? cache->flash->wakes : navy_descriptor(cache->flash->tiers[0].navy);
+    return flash->tier_count > 1 ? flash->wakes : navy_descriptor(flash->tiers[0].navy);
 }
 
 /*
  * Upwards, so that a tier finds the room that the one below has made; then downwards, to start what they
  * passed on.
  */
-void flash_poll(struct cache *cache)
+void flash_poll(struct flash *flash)
 {
-    struct flash *flash = cache->flash;
-
     if (!flash)
         return;
     for (unsigned i = flash->tier_count; i-- > 1;)
@@ -254,19 +21,19 @@ void flash_poll(struct cache *cache)
         navy_poll(tier->navy);
 }
 
-bool flash_may_hold(const struct cache *cache, uint64_t hash)
+bool flash_may_hold(const struct flash *flash, uint64_t hash)
 {
-    for (unsigned i = 0; cache->flash && i < cache->flash->tier_count; i++) {
-        if (navy_may_contain(cache->flash->tiers[i].navy, hash))
+    for (unsigned i = 0; flash && i < flash->tier_count; i++) {
+        if (navy_may_contain(flash->tiers[i].navy, hash))
             return true;
     }
     return false;
 }
 
-void flash_invalidate(struct cache *cache, uint64_t hash)
+void flash_invalidate(struct flash *flash, uint64_t hash)
 {
-    for (unsigned i = 0; cache->flash && i < cache->flash->tier_count; i++)
-        navy_invalidate(cache->flash->tiers[i].navy, hash);
+    for (unsigned i = 0; flash && i < flash->tier_count; i++)
+        navy_invalidate(flash->tiers[i].navy, hash);
 }
 
 static void apply_holds(struct flash *flash)
@@ -275,42 +42,65 @@ static void apply_holds(struct flash *flash)
         navy_hold_for_scan(tier->navy, !LIST_EMPTY(&flash->holds));
 }
 
-void flash_hold(struct cache *cache, struct flash_hold *hold)
+void flash_hold(struct flash *flash, struct flash_hold *hold)
 {
-    if (!cache->flash)
+    if (!flash)
         return;
-    LIST_INSERT_HEAD(&cache->flash->holds, hold, link);
-    apply_holds(cache->flash);
+    LIST_INSERT_HEAD(&flash->holds, hold, in_list);
+    apply_holds(flash);
 }
 
-void flash_let_go(struct cache *cache, struct flash_hold *hold)
+void flash_let_go(struct flash *flash, struct flash_hold *hold)
 {
-    if (!cache->flash)
+    if (!flash)
         return;
-    LIST_REMOVE(hold, link);
-    apply_holds(cache->flash);
+    LIST_REMOVE(hold, in_list);
+    apply_holds(flash);
 }
 
 void flash_tell_holders(const struct flash *flash, const struct item_copy *item, bool promoted)
 {
     const struct flash_hold *hold;
 
-    LIST_FOREACH(hold, &flash->holds, link)
-    {
+    LIST_FOREACH(hold, &flash->holds, in_list) {
         if (hold->moved)
             hold->moved(hold->context, item, promoted);
     }
 }
 
-int flash_scan(struct cache *cache, const struct flash_cursor *cursor,
+int flash_scan(struct flash *flash, const struct flash_cursor *cursor,
                const struct navy_scan_callbacks *callbacks, void *context)
 {
-    return navy_scan(cache->flash->tiers[cursor->tier].navy, cursor->place, callbacks, context);
+    return navy_scan(flash->tiers[cursor->tier].navy, cursor->place, callbacks, context);
 }
 
-bool flash_cursor_advance(const struct cache *cache, struct flash_cursor *cursor, uint64_t next_place)
+bool flash_cursor_advance(const struct flash *flash, struct flash_cursor *cursor, uint64_t next_place)
 {
     cursor->place = next_place;
     cursor->tier += next_place == 0;
-    return cursor->tier < cache->flash->tier_count;
+    return cursor->tier < flash->tier_count;
+}
+
+void flash_cancel_read(struct flash *flash, uint64_t hash)
+{
+    struct flash_read *read;
+
+    if (!flash || flash->read_count == 0)
+        return;
+    LIST_FOREACH(read, flash_reads_of(flash, hash), in_list) {
+        if (read->hash == hash && !read->cancelled) {
+            read->cancelled = true;
+            store_count(flash->store, COUNTER_flash_cancelled_reads);
+        }
+    }
+}
+
+void flash_cancel_all_reads(struct flash *flash)
+{
+    struct flash_read *read;
+
+    for (unsigned bucket = 0; flash && bucket < READ_BUCKETS; bucket++) {
+        LIST_FOREACH(read, &flash->reads[bucket], in_list)
+            read->cancelled = true;
+    }
 }

@@ -8,11 +8,13 @@
 #ifndef DAEMON_FLASH_FLASH_H
 #define DAEMON_FLASH_FLASH_H
 
-#include "daemon/dram/import.h"
 #include "daemon/flash/plan.h"
 #include "daemon/flash/recent_keys.h"
+#include "daemon/state/entries.h"
 
-#define FETCH_CHAINS 1024
+#define READ_BUCKETS 1024
+
+struct tiers;
 
 struct tier {
     struct flash *flash;
@@ -21,7 +23,8 @@ struct tier {
 };
 
 struct flash {
-    struct cache *cache;
+    struct store *store;
+    struct tiers *owner; /* for Navy's callbacks, which the layer above gives */
     const struct options *options;
     uint64_t id; /* of its shared memory */
     struct mapping state;
@@ -42,9 +45,21 @@ struct flash {
     uint32_t extractions; /* reads of outdated records, for their events */
     uint64_t losses;      /* of records to errors, as subscribers have been told */
     bool losses_are_known;
-    uint32_t fetch_count;
-    LIST_HEAD(fetch_chain, fetch) fetches[FETCH_CHAINS];
+    uint32_t read_count;
+    LIST_HEAD(read_list, flash_read) reads[READ_BUCKETS]; /* by hash */
 };
+
+/* A lookup's read that is under way. It is right only while its key stays absent from the index. */
+struct flash_read {
+    LIST_ENTRY(flash_read) in_list;
+    uint64_t hash;
+    bool cancelled;
+};
+
+static inline struct read_list *flash_reads_of(struct flash *flash, uint64_t hash)
+{
+    return &flash->reads[hash % READ_BUCKETS];
+}
 
 #define FOR_EACH_TIER(flash, each) \
     for (struct tier * (each) = (flash)->tiers; (each) < (flash)->tiers + (flash)->tier_count; (each)++)
@@ -61,42 +76,25 @@ static inline struct tier *tier_below(struct tier *tier)
     return tier_number(tier) < tier->flash->tier_count ? tier + 1 : NULL;
 }
 
-struct flash_start {
-    const struct options *options;
-    const struct flash_plan *plan;
-    uint64_t trusted_id; /* the shared memory that may be resumed; 0 for none */
-    uint64_t token;      /* failing that, the clean stop whose index may be loaded; 0 for none */
-};
-
-/* Logs the cause of a failure. The caller records flash->id in the ledger once it is right to trust it. */
-int flash_open(struct cache *cache, const struct flash_start *start);
-/* Finishes all I/O. A token other than 0 lets the contents outlive the shared memory. */
-int flash_seal(struct cache *cache, uint64_t token);
-void flash_close(struct cache *cache);
-void flash_unlink_memory(const char *instance);
-
-/* Call when the subscriptions have changed. */
-void flash_watch_departures(struct cache *cache);
-
 /* -1 without flash. */
-int flash_descriptor(const struct cache *cache);
-void flash_poll(struct cache *cache);
+int flash_descriptor(const struct flash *flash);
+void flash_poll(struct flash *flash);
 
-bool flash_may_hold(const struct cache *cache, uint64_t hash);
-void flash_invalidate(struct cache *cache, uint64_t hash);
+bool flash_may_hold(const struct flash *flash, uint64_t hash);
+void flash_invalidate(struct flash *flash, uint64_t hash);
 
 /* The item has just been promoted to DRAM, or is being demoted from it. */
 typedef void mover_callback(void *context, const struct item_copy *item, bool promoted);
 
 /* While there is one, no record moves against the order of a scan. */
 struct flash_hold {
-    LIST_ENTRY(flash_hold) link;
+    LIST_ENTRY(flash_hold) in_list;
     mover_callback *moved; /* may be NULL */
     void *context;
 };
 
-void flash_hold(struct cache *cache, struct flash_hold *hold);
-void flash_let_go(struct cache *cache, struct flash_hold *hold);
+void flash_hold(struct flash *flash, struct flash_hold *hold);
+void flash_let_go(struct flash *flash, struct flash_hold *hold);
 void flash_tell_holders(const struct flash *flash, const struct item_copy *item, bool promoted);
 
 /* A scan of every tier, from the top down, a part at a time. Starts zeroed. */
@@ -108,8 +106,12 @@ struct flash_cursor {
 /*
  * As navy_scan(). Its `done` passes the next place to flash_cursor_advance(), which says whether any is left.
  */
-int flash_scan(struct cache *cache, const struct flash_cursor *cursor,
+int flash_scan(struct flash *flash, const struct flash_cursor *cursor,
                const struct navy_scan_callbacks *callbacks, void *context);
-bool flash_cursor_advance(const struct cache *cache, struct flash_cursor *cursor, uint64_t next_place);
+bool flash_cursor_advance(const struct flash *flash, struct flash_cursor *cursor, uint64_t next_place);
+
+/* Lookups that were waiting for a cancelled read start again. */
+void flash_cancel_read(struct flash *flash, uint64_t hash);
+void flash_cancel_all_reads(struct flash *flash);
 
 #endif

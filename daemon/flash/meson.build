@@ -1,6 +1,4 @@
 daemon_sources += files(
-  'demote.c',
-  'fetch.c',
   'flash.c',
   'plan.c',
 )

@@ -42,14 +42,14 @@ static inline struct item_copy item_of_record(const struct navy_record *record)
 }
 
 /* For a record that was looked up or scanned. False, and it is dropped, if it must be treated as expired. */
-static inline bool record_is_usable(struct cache *cache, const struct navy_record *record,
+static inline bool record_is_usable(struct flash *flash, const struct navy_record *record,
                                     struct item_copy *out)
 {
     *out = item_of_record(record);
-    if (!item_predates_clock_step(cache, out))
+    if (!item_predates_clock_step(flash->store, out))
         return true;
-    cache_count(cache, COUNTER_flash_dropped_clock);
-    flash_invalidate(cache, record->hash);
+    store_count(flash->store, COUNTER_flash_dropped_clock);
+    flash_invalidate(flash, record->hash);
     return false;
 }
 

@@ -17,12 +17,12 @@ int arena_make(struct cache *cache, const struct plan *plan, struct ledger_ident
 const char *arena_find(struct cache *cache);
 
 /* Tells every client that the arena is no longer current. */
-void arena_end(struct cache *cache, const struct instance *instance);
+void arena_end(struct store *store, const struct instance *instance);
 
 /*
  * After arena_end(). A stopped client would keep all of the arena's pages alive, so this frees the slabs that
  * nobody pins. The registry must list every client.
  */
-void arena_free_unpinned(struct cache *cache);
+void arena_free_unpinned(struct store *store);
 
 #endif

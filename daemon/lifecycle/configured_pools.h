@@ -6,18 +6,18 @@
 #ifndef DAEMON_LIFECYCLE_CONFIGURED_POOLS_H
 #define DAEMON_LIFECYCLE_CONFIGURED_POOLS_H
 
-#include "daemon/dram/import.h"
 #include "daemon/lifecycle/plan.h"
+#include "daemon/state/entries.h"
 
 /* False if a pool is to cut its slabs otherwise, which takes a new arena. */
-bool configured_pools_keep_shape(struct cache *cache, const struct plan *plan);
+bool configured_pools_keep_shape(struct store *store, const struct plan *plan);
 
 /* For a new arena. `inherited` is by id (MAX_POOLS). These two log what they cannot do. */
-void configured_pools_inherit(struct cache *cache, const struct plan *plan,
+void configured_pools_inherit(struct store *store, const struct plan *plan,
                               const struct pool_definition *inherited);
-void configured_pools_apply(struct cache *cache, const struct plan *plan);
+void configured_pools_apply(struct store *store, const struct plan *plan);
 
 /* For an item from the last arena's DRAM: if its pool was left out, it goes to the default pool. */
-void configured_pools_rehome(struct cache *cache, struct item_copy *item);
+void configured_pools_rehome(struct store *store, struct item_copy *item);
 
 #endif

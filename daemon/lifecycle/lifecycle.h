@@ -37,6 +37,6 @@ enum stop_kind {
 int lifecycle_stop(struct cache *cache, const struct instance *instance, enum stop_kind kind);
 
 /* Raises the run number and writes the state file. */
-int lifecycle_record(struct cache *cache, const struct instance *instance, uint64_t token);
+int lifecycle_record(struct store *store, const struct instance *instance, uint64_t token);
 
 #endif

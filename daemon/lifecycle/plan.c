@@ -3,6 +3,7 @@
 #include <errno.h>
 
 #include "daemon/config/pool_settings.h"
+#include "daemon/state/ledger.h"
 #include "daemon/system/log.h"
 #include "proto/units.h"
 

@@ -7,7 +7,6 @@
 
 #include "daemon/config/options.h"
 #include "daemon/flash/plan.h"
-#include "daemon/ledger.h"
 
 struct plan {
     struct arena_geometry geometry;

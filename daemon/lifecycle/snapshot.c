@@ -7,10 +7,11 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "daemon/dram/export.h"
-#include "daemon/dram/order.h"
-#include "daemon/dram/pools.h"
 #include "daemon/lifecycle/configured_pools.h"
+#include "daemon/lifecycle/refill.h"
+#include "daemon/scan/export.h"
+#include "daemon/scan/order.h"
+#include "daemon/state/pools.h"
 #include "daemon/system/log.h"
 #include "daemon/system/path.h"
 #include "shm/crash_point.h"
@@ -51,27 +52,27 @@ static void write_out(struct saving *saving)
     writer->size = 0;
 }
 
-static void save_entry(struct cache *cache, struct entry *entry, void *context)
+static void save_entry(struct store *store, struct entry *entry, void *context)
 {
     struct saving *saving = context;
 
-    export_entry(cache, entry, &saving->export);
+    export_entry(store, entry, &saving->export);
     if (saving->export.writer.size >= WRITE_SIZE)
         write_out(saving);
 }
 
-static int write_file(struct cache *cache, const char *path, uint64_t token)
+static int write_file(struct store *store, const char *path, uint64_t token)
 {
     struct saving saving = {.descriptor = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600)};
 
     if (saving.descriptor < 0)
         return -errno;
-    export_begin(&saving.export, cache, token);
-    order_visit(cache, save_entry, &saving);
+    export_begin(&saving.export, store, token);
+    order_visit(store, save_entry, &saving);
     export_end(&saving.export);
     write_out(&saving);
 
-    int error = cache_is_damaged(cache) ? -EBADMSG : saving.export.writer.error;
+    int error = store_is_damaged(store) ? -EBADMSG : saving.export.writer.error;
 
     if (error == 0 && fsync(saving.descriptor) < 0)
         error = -errno;
@@ -139,13 +140,13 @@ void snapshot_remove(const char *path)
         log_warning("cannot remove the used snapshot %s: %s", path, strerror(-error));
 }
 
-int snapshot_save(struct cache *cache, const char *path, uint64_t token)
+int snapshot_save(struct store *store, const char *path, uint64_t token)
 {
     struct path temporary = path_format("%s.new", path);
 
     unlink(temporary.text);
 
-    int error = write_file(cache, temporary.text, token);
+    int error = write_file(store, temporary.text, token);
 
     crash_point("snapshot-written");
     if (error == 0)
@@ -158,6 +159,7 @@ int snapshot_save(struct cache *cache, const char *path, uint64_t token)
 
 static void load_item(struct cache *cache, const struct dump_header *header, const struct dump_item *record)
 {
+    struct store *store = &cache->store;
     uint64_t expiry = record->ttl_ms ? (header->cache_time_ms + record->ttl_ms) / MILLISECONDS_PER_TICK : 0;
     struct item_copy item = {
         .description = {record->key, record->key_size, record->value_size, (uint32_t)expiry, record->kind},
@@ -166,9 +168,9 @@ static void load_item(struct cache *cache, const struct dump_header *header, con
         .pool = record->pool,
     };
 
-    configured_pools_rehome(cache, &item);
-    if (!has_expired(item.description.expiry, cache->now) && !item_predates_clock_step(cache, &item))
-        import_now(cache, &item);
+    configured_pools_rehome(store, &item);
+    if (!has_expired(item.description.expiry, store->now) && !item_predates_clock_step(store, &item))
+        refill_item(cache, &item);
     crash_point("item-restored");
 }
 
@@ -183,7 +185,7 @@ static void load_items(struct cache *cache, struct dump_reader *reader, const ch
                  path);
         return;
     }
-    while (error == 0 && record.kind != DUMP_END && !cache_is_damaged(cache)) {
+    while (error == 0 && record.kind != DUMP_END && !store_is_damaged(&cache->store)) {
         error = dump_read(reader, &record);
         if (error == 0 && record.kind == DUMP_ITEM)
             load_item(cache, &first.header, &record.item);
@@ -192,7 +194,7 @@ static void load_items(struct cache *cache, struct dump_reader *reader, const ch
         log_warning("ignoring the rest of the snapshot %s: %s", path, reader->problem);
     if (reader->items > 0)
         log_info("DRAM is warm: restored %" PRIu64 " of the snapshot's %" PRIu64 " items",
-                 pools_item_count(cache), reader->items);
+                 pools_item_count(&cache->store), reader->items);
 }
 
 void snapshot_load(struct cache *cache, const char *path, uint64_t token)

@@ -11,7 +11,7 @@
 int snapshot_check(const char *path);
 
 /* The arena is sealed and settled. Atomic, and durable when it returns. */
-int snapshot_save(struct cache *cache, const char *path, uint64_t token);
+int snapshot_save(struct store *store, const char *path, uint64_t token);
 
 /* Fills a new arena with as much of the snapshot as is whole, if it carries the token. */
 void snapshot_load(struct cache *cache, const char *path, uint64_t token);

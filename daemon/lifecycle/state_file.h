@@ -2,10 +2,10 @@
 #ifndef DAEMON_LIFECYCLE_STATE_FILE_H
 #define DAEMON_LIFECYCLE_STATE_FILE_H
 
-#include "daemon/ledger.h"
-
 #define STATE_FILE_VERSION 1
 #define STATE_FILE_MAX_SIZE (72 << 10)
+
+#include "daemon/config/pool_definition.h"
 
 struct saved_state {
     uint64_t arena_id;

@@ -1,4 +1,4 @@
-memcached_parser_sources = files('text/meta_request.c', 'text/request.c')
+memcached_parser_sources = files('text/classic_request.c', 'text/meta_request.c', 'text/words.c')
 
 daemon_sources += memcached_parser_sources + files(
   'buffer.c',

@@ -17,7 +17,7 @@ struct peer {
     int descriptor; /* -1 once closed */
     uint32_t watched;
     size_t charged;
-    TAILQ_ENTRY(peer) link;
+    TAILQ_ENTRY(peer) in_list;
 };
 static_assert(offsetof(struct peer, dialogue.fetch) == 0, "see resume()");
 
@@ -35,7 +35,7 @@ void peers_add(struct peers *peers, int descriptor)
     peer->state = DIALOGUE_WANTS_INPUT;
     peer->descriptor = descriptor;
     peer->watched = EPOLLIN;
-    TAILQ_INSERT_TAIL(&peers->open, peer, link);
+    TAILQ_INSERT_TAIL(&peers->open, peer, in_list);
     peers->seat->connections++;
     peers->service->counters.total_connections++;
 }
@@ -57,17 +57,17 @@ static void close_peer(struct peers *peers, struct peer *peer)
     peers->seat->connections--;
     close(peer->descriptor);
     peer->descriptor = -1;
-    TAILQ_REMOVE(&peers->open, peer, link);
-    TAILQ_INSERT_TAIL(&peers->closed, peer, link);
+    TAILQ_REMOVE(&peers->open, peer, in_list);
+    TAILQ_INSERT_TAIL(&peers->closed, peer, in_list);
 }
 
 void peers_sweep(struct peers *peers)
 {
     for (struct peer *next, *peer = TAILQ_FIRST(&peers->closed); peer; peer = next) {
-        next = TAILQ_NEXT(peer, link);
+        next = TAILQ_NEXT(peer, in_list);
         if (peer->dialogue.fetch.waiting)
             continue;
-        TAILQ_REMOVE(&peers->closed, peer, link);
+        TAILQ_REMOVE(&peers->closed, peer, in_list);
         hc_handle_release(peer->dialogue.fetch.handle);
         free(peer);
     }
@@ -90,7 +90,7 @@ static bool holds_too_much(const struct peers *peers)
 void peers_shed(struct peers *peers)
 {
     for (struct peer *next, *peer = TAILQ_FIRST(&peers->open); peer && holds_too_much(peers); peer = next) {
-        next = TAILQ_NEXT(peer, link);
+        next = TAILQ_NEXT(peer, in_list);
         if (peer->charged > 0) {
             peers->service->counters.shed_connections++;
             close_peer(peers, peer);
@@ -178,8 +178,8 @@ void peers_serve(struct peers *peers, struct peer *peer, uint32_t events)
         close_peer(peers, peer);
         return;
     }
-    TAILQ_REMOVE(&peers->open, peer, link);
-    TAILQ_INSERT_TAIL(&peers->open, peer, link);
+    TAILQ_REMOVE(&peers->open, peer, in_list);
+    TAILQ_INSERT_TAIL(&peers->open, peer, in_list);
     charge(peers, peer);
     peers_shed(peers);
 }

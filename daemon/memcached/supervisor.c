@@ -7,7 +7,6 @@
 #include <sys/uio.h>
 #include <unistd.h>
 
-#include "daemon/memcached/children.h"
 #include "daemon/memcached/dialogue.h"
 #include "daemon/system/log.h"
 #include "proto/endpoint.h"

@@ -9,21 +9,7 @@
 #ifndef DAEMON_MEMCACHED_SUPERVISOR_H
 #define DAEMON_MEMCACHED_SUPERVISOR_H
 
-#include <pthread.h>
-
-#include "daemon/memcached/board.h"
-
-struct supervisor {
-    const struct options *options;
-    int listener, board_file, settings_file; /* -1 if there is none */
-    struct board *board;
-
-    bool is_running;
-    pthread_t thread;
-    _Atomic bool stopping;
-    struct seat *serving; /* NULL while none accepts */
-    int64_t start_at, pause_ms;
-};
+#include "daemon/memcached/children.h"
 
 /* Each logs the cause of a failure. All do nothing without --memcached-listen. */
 int supervisor_check_options(const struct options *options);

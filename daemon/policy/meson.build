@@ -1,5 +1,14 @@
-daemon_sources += files(
-  'rebalance.c',
-  'recency.c',
-  'world.c',
+policy_sources = files(
+  'history.c',
+  'lru.c',
+  'policy.c',
+  's3_fifo.c',
+  'sieve.c',
+  'tinylfu.c',
+  'two_queue.c',
 )
+
+# hcbench's simulator runs the same code.
+policy_dep = declare_dependency(
+  link_with: static_library('policy', policy_sources, dependencies: shm_dep),
+  dependencies: [shm_dep, libm])

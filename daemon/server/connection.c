@@ -6,8 +6,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "daemon/clients/reports.h"
-#include "daemon/server/requests.h"
+#include "daemon/alloc/reports.h"
 #include "daemon/system/log.h"
 
 #define MAX_OUTSTANDING 1024
@@ -53,7 +52,7 @@ struct client *connection_client(const struct connection *connection)
 {
     if (connection->closed)
         return NULL;
-    return registry_find(&connection->server->cache->registry, connection->client_number,
+    return registry_find(&connection->server->cache->store.registry, connection->client_number,
                          connection->client_secret);
 }
 
@@ -69,7 +68,7 @@ void connection_close(struct connection *connection)
     if (connection->unflushed)
         TAILQ_REMOVE(&server->unflushed, connection, unflushed_link);
     connection->unflushed = false;
-    TAILQ_REMOVE(&server->connections, connection, link);
+    TAILQ_REMOVE(&server->connections, connection, in_list);
     server->connection_count--;
     server->stranger_count -= connection->role == ROLE_NONE;
     uv_close((uv_handle_t *)&connection->poll, on_closed);
@@ -77,7 +76,7 @@ void connection_close(struct connection *connection)
     connection->stream.socket = -1;
     proto_descriptors_close(&connection->stream.to_send);
     if (client && !server->ending)
-        reports_suspect_death(server->cache, client);
+        reports_suspect_death(&server->cache->tiers, client);
 }
 
 static bool is_over_limits(const struct connection *connection)
@@ -93,11 +92,11 @@ static void serve_buffered(struct connection *connection)
     while (result > 0 && !connection->closed && !connection->server->ending && !is_over_limits(connection)) {
         result = proto_next(&connection->stream, &message);
         if (result > 0)
-            request_dispatch(connection, &message);
+            connection->server->on_request(connection, &message);
     }
     if (result < 0) {
         log_debug("dropping the connection of pid %d: %s", connection->peer.pid, connection->stream.problem);
-        cache_count(connection->server->cache, COUNTER_protocol_errors);
+        store_count(&connection->server->cache->store, COUNTER_protocol_errors);
         reply_error(connection, PROTO_NO_ID, result, "%s", connection->stream.problem);
         connection_close(connection);
     }
@@ -118,7 +117,7 @@ static void on_socket(uv_poll_t *poll, int status, int events)
     if (events & UV_WRITABLE)
         flush_later(connection);
     if (error == 0) {
-        cache_read_clocks(connection->server->cache);
+        store_read_clocks(&connection->server->cache->store);
         serve_buffered(connection);
     } else if (error != -EAGAIN) {
         connection_close(connection);
@@ -170,9 +169,18 @@ void connections_close_all(struct server *server)
 
 void connection_refuse(struct server *server, int descriptor, const char *why)
 {
-    cache_count(server->cache, COUNTER_clients_refused);
+    store_count(&server->cache->store, COUNTER_clients_refused);
     reply_once((struct requester){descriptor, PROTO_NO_ID}, -EUSERS, why);
     close(descriptor);
+}
+
+void connection_refuse_stranger(struct connection *connection, uint64_t id)
+{
+    store_count(&connection->server->cache->store, COUNTER_clients_refused);
+    reply_error(connection, id, -EACCES,
+                "the daemon does not admit user %u; see its options reader-users and writer-users",
+                connection->peer.uid);
+    connection_close(connection);
 }
 
 /* Strangers are told that they are refused, but cannot crowd anyone out by staying connected. */
@@ -181,8 +189,8 @@ static void drop_oldest_stranger(struct server *server)
     struct connection *connection = TAILQ_FIRST(&server->connections);
 
     while (connection->role != ROLE_NONE)
-        connection = TAILQ_NEXT(connection, link);
-    request_refuse_stranger(connection, PROTO_NO_ID);
+        connection = TAILQ_NEXT(connection, in_list);
+    connection_refuse_stranger(connection, PROTO_NO_ID);
 }
 
 /*
@@ -214,14 +222,14 @@ void connection_open(struct server *server, int descriptor)
     connection->holds = 1;
     connection->role = role;
     connection->peer = peer;
-    TAILQ_INSERT_TAIL(&server->connections, connection, link);
+    TAILQ_INSERT_TAIL(&server->connections, connection, in_list);
     server->connection_count++;
     watch(connection);
     if (role == ROLE_NONE && ++server->stranger_count > MAX_STRANGERS)
         drop_oldest_stranger(server);
 }
 
-int connection_duplicate(struct connection *connection)
+static int duplicate_socket(struct connection *connection)
 {
     proto_flush(&connection->stream);
     return fcntl(connection->stream.socket, F_DUPFD_CLOEXEC, 0);
@@ -304,4 +312,12 @@ void reply_once(struct requester requester, int error, const char *text)
     if (put_error(&stream.output, requester.id, error, text) == 0)
         proto_flush(&stream);
     proto_builder_free(&stream.output);
+}
+
+void connection_end_server(struct server *server, enum stop_kind kind, struct connection *requester,
+                           uint64_t id)
+{
+    if (!server->ending && requester && !requester->closed)
+        server->outcome.requester = (struct requester){duplicate_socket(requester), id};
+    server_end(server, kind);
 }

@@ -11,7 +11,7 @@
 
 struct connection {
     uv_poll_t poll;
-    TAILQ_ENTRY(connection) link;
+    TAILQ_ENTRY(connection) in_list;
     TAILQ_ENTRY(connection) unflushed_link;
     struct server *server;
     struct proto_stream stream;
@@ -34,6 +34,9 @@ void connection_refuse(struct server *server, int descriptor, const char *why);
 /* Sends what the socket takes of the replies so far, and closes it. */
 void connection_close(struct connection *connection);
 
+/* Tells a peer with no role that it is not admitted, and closes its connection. */
+void connection_refuse_stranger(struct connection *connection, uint64_t id);
+
 /* Keeps the structure, though not the socket, until the matching connection_let_go(). */
 struct connection *connection_hold(struct connection *connection);
 void connection_let_go(struct connection *connection);
@@ -41,8 +44,9 @@ void connection_let_go(struct connection *connection);
 /* NULL unless it is open and has attached. */
 struct client *connection_client(const struct connection *connection);
 
-/* A descriptor of the socket that outlives the server, for reply_once(); or -1. */
-int connection_duplicate(struct connection *connection);
+/* As server_end(). `requester`, which may be NULL, is kept open for a reply from whatever runs next. */
+void connection_end_server(struct server *server, enum stop_kind kind, struct connection *requester,
+                           uint64_t id);
 
 /* Sends this turn's replies. Returns whether another turn is needed before sleeping. */
 bool connections_flush(struct server *server);

@@ -1,18 +1,13 @@
 daemon_sources += files(
   'access.c',
-  'attach.c',
   'connection.c',
-  'control.c',
-  'data.c',
-  'dump.c',
-  'explain.c',
-  'keys.c',
+  'dispatch.c',
   'listener.c',
-  'pool_status.c',
-  'pools.c',
+  'loop.c',
   'requests.c',
   'server.c',
-  'status.c',
-  'subscribers.c',
   'upgrade.c',
 )
+
+subdir('handlers')
+subdir('metrics')

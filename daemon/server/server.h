@@ -1,4 +1,4 @@
-/* The event loop: it serves one open cache on one listening socket, until something ends that. */
+/* The state of the event loop, which connections and request handlers share. */
 #ifndef DAEMON_SERVER_SERVER_H
 #define DAEMON_SERVER_SERVER_H
 
@@ -6,8 +6,21 @@
 
 #include "daemon/lifecycle/handover.h"
 #include "daemon/lifecycle/lifecycle.h"
-#include "daemon/server/subscribers.h"
 #include "daemon/system/service.h"
+
+struct subscriber {
+    struct connection *connection; /* NULL until it has come back after a restart */
+    enum {
+        AWAITS_NOTHING,
+        AWAITS_START,
+        AWAITS_EVENTS
+    } awaits;
+    uint64_t request_id;
+    uint64_t lost; /* these two as the subscriber knows them */
+    uint64_t gaps;
+};
+
+struct proto_message;
 
 struct server_outcome {
     enum stop_kind kind;
@@ -21,6 +34,7 @@ struct server {
     int listener;
     int signals; /* a signalfd */
 
+    void (*on_request)(struct connection *connection, const struct proto_message *message);
     uv_loop_t loop;
     uv_poll_t listener_poll;
     uv_poll_t signal_poll;
@@ -50,11 +64,8 @@ struct server {
     struct server_outcome outcome;
 };
 
-/* The caller has set the first five fields and zeroed the rest. On return the outcome says why it ended. */
-int server_run(struct server *server);
-
-/* Ends the loop after its present turn. `requester` may be NULL. The first call decides. */
-void server_end(struct server *server, enum stop_kind kind, struct connection *requester, uint64_t id);
+/* Ends the loop after its present turn. The first call decides. */
+void server_end(struct server *server, enum stop_kind kind);
 
 void server_pause_accepting(struct server *server);
 

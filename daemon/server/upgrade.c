@@ -70,13 +70,12 @@ static void await_tools(uv_timer_t *timer)
     struct upgrade *upgrade = timer->data;
     struct connection *connection;
 
-    TAILQ_FOREACH(connection, &upgrade->server->connections, link)
-    {
+    TAILQ_FOREACH(connection, &upgrade->server->connections, in_list) {
         if (connection != upgrade->requester && connection->client_secret == 0 &&
             uv_now(timer->loop) < upgrade->deadline)
             return;
     }
-    server_end(upgrade->server, STOP_HAND_OVER, upgrade->requester, upgrade->id);
+    connection_end_server(upgrade->server, STOP_HAND_OVER, upgrade->requester, upgrade->id);
 }
 
 static void judge(struct upgrade *upgrade, int status)

@@ -13,7 +13,7 @@
 
 #include "daemon/config/file.h"
 #include "daemon/config/flags.h"
-#include "shm/policy/policy.h"
+#include "daemon/policy/policy.h"
 
 #define MIB (UINT64_C(1) << 20)
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))

@@ -17,7 +17,7 @@ struct bench {
     struct history_block blocks[2 * BLOCKS];
     struct sketch_clock clock;
     struct node_table table;
-    struct policy_world world;
+    struct policy_context context;
     struct policy policy;
 };
 
@@ -31,28 +31,29 @@ static void begin(struct bench *bench, enum policy_kind kind)
 {
     memset(bench, 0, sizeof(*bench));
     bench->table = node_table_over(bench->nodes, IDS);
-    bench->world = (struct policy_world){.nodes = &bench->table,
-                                         .capacity = IDS,
-                                         .ghosts = {bench->blocks, BLOCKS},
-                                         .sketch = {bench->blocks + BLOCKS, BLOCKS},
-                                         .sketch_clock = &bench->clock,
-                                         .sketch_items = IDS,
-                                         .hash_of = hash_of};
+    bench->context = (struct policy_context){.nodes = &bench->table,
+                                             .capacity = IDS,
+                                             .ghosts = {bench->blocks, BLOCKS},
+                                             .sketch = {bench->blocks + BLOCKS, BLOCKS},
+                                             .sketch_clock = &bench->clock,
+                                             .sketch_items = IDS,
+                                             .hash_of = hash_of};
     policy_initialise(&bench->policy, kind);
 }
 
 static void admit(struct bench *bench, chunk_id id)
 {
-    policy_admit(&bench->policy, &bench->world, id);
-    policy_recognise(&bench->policy, &bench->world, id, hash_of(NULL, id));
+    policy_admit(&bench->policy, &bench->context, id);
+    policy_recognise(&bench->policy, &bench->context, id, hash_of(NULL, id));
 }
 
 static chunk_id evict(struct bench *bench)
 {
-    chunk_id id = policy_evict(&bench->policy, &bench->world);
+    chunk_id id = policy_evict(&bench->policy, &bench->context);
 
     if (id)
-        policy_remember(&bench->policy, &bench->world, hash_of(NULL, id), node_at(&bench->table, id)->queue);
+        policy_remember(&bench->policy, &bench->context, hash_of(NULL, id),
+                        node_at(&bench->table, id)->queue);
     return id;
 }
 
@@ -72,14 +73,14 @@ static void act_at_random(struct bench *bench, bool *held, struct random *random
         admit(bench, id);
         held[id] = true;
     } else if (choice == 0) {
-        policy_remove(&bench->policy, &bench->world, id);
+        policy_remove(&bench->policy, &bench->context, id);
         held[id] = false;
     } else if (choice < 4) {
         id = evict(bench);
         assert_true(bench->table.damaged || (id > 0 && id <= IDS && held[id]));
         held[id % (IDS + 1)] = false;
     } else {
-        policy_touch(&bench->policy, &bench->world, id);
+        policy_touch(&bench->policy, &bench->context, id);
     }
 }
 
@@ -96,7 +97,7 @@ static void every_policy_gives_back_exactly_its_ids_whatever_the_history_holds(v
         scribble(bench.blocks, sizeof(bench.blocks), &random);
         scribble(&bench.clock, sizeof(bench.clock), &random);
         for (unsigned step = 0; step < 20000; step++) {
-            bench.world.insertion_point = round % 2 * (step / 2000 % 4);
+            bench.context.insertion_point = round % 2 * (step / 2000 % 4);
             act_at_random(&bench, held, &random);
         }
         for (chunk_id id; (id = evict(&bench)); held[id] = false)
@@ -116,7 +117,7 @@ static void every_policy_notices_scribbled_nodes_and_returns(void **state)
         bool held[IDS + 1] = {0};
 
         begin(&bench, round % POLICY_KIND_COUNT);
-        bench.world.insertion_point = round % 3;
+        bench.context.insertion_point = round % 3;
         for (chunk_id id = 1; id <= IDS; held[id++] = true)
             admit(&bench, id);
         scribble(bench.nodes, sizeof(bench.nodes), &random);
@@ -135,7 +136,7 @@ static void lru_inserts_at_its_insertion_point(void **state)
         unsigned ahead = 0;
 
         begin(&bench, POLICY_LRU);
-        bench.world.insertion_point = point;
+        bench.context.insertion_point = point;
         for (chunk_id id = 1; id <= 129; id++)
             admit(&bench, id);
         while (evict(&bench) != 129)
@@ -150,14 +151,14 @@ static void a_hit_within_the_refresh_time_does_not_promote(void **state)
 
     (void)state;
     begin(&bench, POLICY_LRU);
-    bench.world.refresh_seconds = 60;
-    bench.world.now = UINT16_MAX - 5;
+    bench.context.refresh_seconds = 60;
+    bench.context.now = UINT16_MAX - 5;
     for (chunk_id id = 1; id <= 3; id++)
         admit(&bench, id);
-    bench.world.now += 59;
-    policy_touch(&bench.policy, &bench.world, 1);
-    bench.world.now++;
-    policy_touch(&bench.policy, &bench.world, 2);
+    bench.context.now += 59;
+    policy_touch(&bench.policy, &bench.context, 1);
+    bench.context.now++;
+    policy_touch(&bench.policy, &bench.context, 2);
     assert_int_equal(evict(&bench), 1);
     assert_int_equal(evict(&bench), 3);
 }
@@ -172,9 +173,10 @@ static void a_ghost_tells_once_how_long_ago_its_key_left(void **state)
         admit(&bench, id);
         evict(&bench);
     }
-    policy_admit(&bench.policy, &bench.world, 20);
-    assert_int_equal(policy_recognise(&bench.policy, &bench.world, 20, hash_of(NULL, 20)), 30);
-    assert_int_equal(policy_recognise(&bench.policy, &bench.world, 20, hash_of(NULL, 20)), POLICY_NEVER_SEEN);
+    policy_admit(&bench.policy, &bench.context, 20);
+    assert_int_equal(policy_recognise(&bench.policy, &bench.context, 20, hash_of(NULL, 20)), 30);
+    assert_int_equal(policy_recognise(&bench.policy, &bench.context, 20, hash_of(NULL, 20)),
+                     POLICY_NEVER_SEEN);
 }
 
 static void a_sketch_saturates_and_halves(void **state)

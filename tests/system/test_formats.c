@@ -8,7 +8,7 @@
 #include <sys/stat.h>
 #include <zstd.h>
 
-#include "daemon/ledger.h"
+#include "daemon/state/ledger.h"
 #include "shm/flash_filter.h"
 #include "shm/index.h"
 #include "tests/system/scene.h"

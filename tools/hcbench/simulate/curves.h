@@ -2,7 +2,7 @@
 #ifndef HCBENCH_CURVES_H
 #define HCBENCH_CURVES_H
 
-#include "shm/policy/policy.h"
+#include "daemon/policy/policy.h"
 #include "tools/hcbench/options.h"
 #include "tools/hcbench/output.h"
 

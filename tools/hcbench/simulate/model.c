@@ -9,7 +9,7 @@
 struct run {
     const struct model *model;
     struct policy policy;
-    struct policy_world world;
+    struct policy_context context;
     uint32_t *weights; /* by key; 0 while it is absent */
     uint64_t used;
 };
@@ -28,22 +28,22 @@ static void drop(struct run *run, chunk_id id)
 
 static void store(struct run *run, const struct recorded_request *request, const struct node *old)
 {
-    struct policy_world *world = &run->world;
+    struct policy_context *context = &run->context;
     uint32_t weight = model_weight(run->model, request);
     if (weight > run->model->capacity)
         return;
     while (run->used + weight > run->model->capacity) {
-        chunk_id victim = policy_evict(&run->policy, world);
-        policy_remember(&run->policy, world, hash_of(NULL, victim), node_at(world->nodes, victim)->queue);
+        chunk_id victim = policy_evict(&run->policy, context);
+        policy_remember(&run->policy, context, hash_of(NULL, victim), node_at(context->nodes, victim)->queue);
         drop(run, victim);
     }
     run->used += weight;
     run->weights[request->key] = weight;
-    policy_admit(&run->policy, world, request->key);
+    policy_admit(&run->policy, context, request->key);
     if (old)
-        policy_inherit(&run->policy, world, request->key, old);
-    world->sketch_items = policy_count(&run->policy);
-    policy_recognise(&run->policy, world, request->key, hash_of(NULL, request->key));
+        policy_inherit(&run->policy, context, request->key, old);
+    context->sketch_items = policy_count(&run->policy);
+    policy_recognise(&run->policy, context, request->key, hash_of(NULL, request->key));
 }
 
 /* Returns whether it is a miss. */
@@ -52,14 +52,14 @@ static bool serve(struct run *run, const struct recorded_request *request)
     bool present = run->weights[request->key] > 0;
     if (request->operation == TRACE_GET) {
         if (present)
-            policy_touch(&run->policy, &run->world, request->key);
+            policy_touch(&run->policy, &run->context, request->key);
         else if (recording_fills(run->model->recording, request))
             store(run, request, NULL);
         return !present;
     }
-    struct node old = *node_at(run->world.nodes, request->key);
+    struct node old = *node_at(run->context.nodes, request->key);
     if (present) {
-        policy_remove(&run->policy, &run->world, request->key);
+        policy_remove(&run->policy, &run->context, request->key);
         drop(run, request->key);
     }
     if (request->operation == TRACE_SET)
@@ -96,12 +96,12 @@ int64_t model_misses(const struct model *model, enum policy_kind kind)
     if (blocks && nodes && run.weights) {
         struct node_table table = node_table_over(nodes, keys);
         struct sketch_clock clock = {0};
-        run.world = (struct policy_world){.nodes = &table,
-                                          .insertion_point = model->insertion_point,
-                                          .capacity = keys,
-                                          .sketch_clock = &clock,
-                                          .hash_of = hash_of};
-        *(policy_table[kind]->uses_sketch ? &run.world.sketch : &run.world.ghosts) =
+        run.context = (struct policy_context){.nodes = &table,
+                                              .insertion_point = model->insertion_point,
+                                              .capacity = keys,
+                                              .sketch_clock = &clock,
+                                              .hash_of = hash_of};
+        *(policy_table[kind]->uses_sketch ? &run.context.sketch : &run.context.ghosts) =
             (struct history){memset(blocks, 0, count * sizeof *blocks), count};
         policy_initialise(&run.policy, kind);
         misses = replay(&run);

@@ -5,7 +5,7 @@
 #ifndef HCBENCH_MODEL_H
 #define HCBENCH_MODEL_H
 
-#include "shm/policy/policy.h"
+#include "daemon/policy/policy.h"
 #include "tools/hcbench/simulate/recording.h"
 
 struct model {

@@ -1,5 +1,0 @@
-daemon_sources += files(
-  'pin_set.c',
-  'registry.c',
-  'reports.c',
-)

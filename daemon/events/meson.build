@@ -1,6 +1,0 @@
-daemon_sources += files(
-  'events.c',
-  'journal.c',
-  'purge.c',
-  'walk.c',
-)

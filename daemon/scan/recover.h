@@ -1,0 +1,15 @@
+/*
+ * Rebuilding the ledger after a crash, while clients go on reading and writing.
+ *
+ * It applies the test of reuse.h to every chunk at once: scan the pins, read the whole index, scan again. It
+ * reads no item, which is what makes it fast; the sweep checks those afterwards. The eviction order is lost.
+ */
+#ifndef DAEMON_SCAN_RECOVER_H
+#define DAEMON_SCAN_RECOVER_H
+
+#include "daemon/alloc/allocator.h"
+
+/* Changes nothing that a second attempt would need. -EBADMSG: damaged; store->damage says how. */
+int recover_dram(struct allocator *allocator);
+
+#endif
