@@ -5,8 +5,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "shm/index.h"
-
 #define MIN_SLAB_COUNT 4
 #define WANTED_SLAB_COUNT 256 /* enough for every size class to have a few */
 #define MEMORY_PER_ITEM 152   /* the automatic index holds one item for this many bytes */

@@ -30,15 +30,11 @@
 #include <arm_neon.h>
 #endif
 
-#define BUCKET_SLOTS 8
-
 /*
  *            63 62  48    47     46 44 43  37   36       35     34     7 6      0
  *  entry   | 1 | tag  | complex |  0  | lane | clean | removed |   item_ref     |
  *  empty   | 0 |                         stamp                         | nudges |
  */
-typedef _Atomic uint64_t index_slot;
-
 #define SLOT_OCCUPIED (UINT64_C(1) << 63)
 #define SLOT_TAG_SHIFT 48
 #define SLOT_REMOVED (UINT64_C(1) << 35) /* the item only holds the key, to hide what flash has under it */
@@ -47,11 +43,6 @@ typedef _Atomic uint64_t index_slot;
 #define SLOT_COMPLEX (UINT64_C(1) << 47) /* not a plain value, so a lookup needs the slow path */
 #define SLOT_STAMP_SHIFT 7
 #define SLOT_MAX_NUDGES ((UINT64_C(1) << SLOT_STAMP_SHIFT) - 1)
-
-struct bucket {
-    alignas(CACHE_LINE) index_slot slots[BUCKET_SLOTS];
-};
-static_assert(sizeof(struct bucket) == CACHE_LINE, "part of the shared layout");
 
 static inline uint16_t hash_tag(uint64_t hash)
 {

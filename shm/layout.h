@@ -147,6 +147,16 @@ struct supply {
 };
 static_assert(sizeof(struct supply) == CACHE_LINE, "part of the shared layout");
 
+#define BUCKET_SLOTS 8
+
+/* index.h describes the bits. */
+typedef _Atomic uint64_t index_slot;
+
+struct bucket {
+    alignas(CACHE_LINE) index_slot slots[BUCKET_SLOTS];
+};
+static_assert(sizeof(struct bucket) == CACHE_LINE, "part of the shared layout");
+
 /* The small file beside the socket that names the current arena, even after an older one was unlinked. */
 struct beacon {
     _Atomic uint64_t arena_id; /* 0: none */
