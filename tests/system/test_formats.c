@@ -1,14 +1,23 @@
 /*
  * Files written by an earlier build must still open, and the shared layouts must not change unnoticed.
- * With --regenerate, this writes the fixtures instead: see docs/formats.md.
+ * With --regenerate, this adds the fixtures that the current versions lack, and never replaces one: see docs/formats.md.
+ *
+ *     fixtures/                           a state file, flash, snapshot and dump, each in version 1
+ *     fixtures/stateS-flashF-dumpD/       the same four files, for each later combination of versions
+ *     fixtures/layouts.txt                what clients see, which is frozen, and version 1 of the ledger
+ *     fixtures/ledger-N.txt               each later version of the ledger
  */
+#include <glob.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <zstd.h>
 
+#include "daemon/lifecycle/state_file.h"
 #include "daemon/state/ledger.h"
+#include "navy/superblock.h"
+#include "proto/dump.h"
 #include "shm/flash_filter.h"
 #include "shm/index.h"
 #include "tests/system/scene.h"
@@ -18,6 +27,7 @@
 #define ITEM_COUNT 160
 #define LARGE_SIZE 6000
 #define SMALL_SIZE 60
+#define COUNT_OF(array) (sizeof(array) / sizeof(*(array)))
 
 /* A small index sends most items to flash. */
 static void configure(struct scene *scene)
@@ -54,6 +64,27 @@ static void assert_has_every_item(const struct scene *scene)
     testbed_assert_sound(scene->bed);
 }
 
+static struct path current_folder(void)
+{
+    struct path name = path_of("state%d-flash%d-dump%d", STATE_FILE_VERSION, FORMAT_VERSION, DUMP_VERSION);
+
+    if (strcmp(name.text, "state1-flash1-dump1") == 0)
+        return path_in_source(FIXTURES);
+    return path_of("%s/%s", path_in_source(FIXTURES).text, name.text);
+}
+
+/* Every fixture is written through here, so none is ever replaced. */
+static void add_fixture(const char *path, const void *data, size_t size)
+{
+    FILE *stream = fopen(path, "wxe");
+
+    if (!stream)
+        fail_msg("cannot create %s", path);
+    assert_int_equal(fwrite(data, 1, size, stream), size);
+    assert_int_equal(fclose(stream), 0);
+    print_message("Added %s\n", path);
+}
+
 static void pack(const char *path, const char *name)
 {
     struct bytes plain = file_read(path);
@@ -62,14 +93,14 @@ static void pack(const char *path, const char *name)
     size_t size = ZSTD_compress(packed, capacity, plain.data, plain.size, 12);
 
     assert_false(ZSTD_isError(size));
-    file_write(path_of("%s/%s.zst", path_in_source(FIXTURES).text, name).text, packed, size);
+    add_fixture(path_of("%s/%s.zst", current_folder().text, name).text, packed, size);
     test_free(packed);
     free(plain.data);
 }
 
-static void unpack(const char *name, const char *path)
+static void unpack(const char *folder, const char *name, const char *path)
 {
-    struct bytes packed = file_read(path_of("%s/%s.zst", path_in_source(FIXTURES).text, name).text);
+    struct bytes packed = file_read(path_of("%s/%s.zst", folder, name).text);
     size_t size = ZSTD_getFrameContentSize(packed.data, packed.size);
     void *plain = test_malloc(size);
 
@@ -79,31 +110,80 @@ static void unpack(const char *name, const char *path)
     free(packed.data);
 }
 
-#define NUMBER(name)            \
-    {                           \
-#name, (uint64_t)(name) \
-    }
-#define SIZE(type)                           \
-    {                                        \
-        "sizeof " #type, sizeof(struct type) \
-    }
-#define FIELD(type, field)                             \
-    {                                                  \
-#type "." #field, offsetof(struct type, field) \
-    }
+/*
+ * A number that two builds must agree on if they share memory. Facts are compared with a record by their position,
+ * and their names are only for the reader, so renaming a field changes no fixture.
+ */
+struct fact {
+    const char *name;
+    uint64_t value;
+};
 
-/* One line for each fact that two builds must agree on if they share memory. The caller frees the text. */
-static char *describe_layouts(void)
+// clang-format off
+#define NUMBER(name) {#name, (uint64_t)(name)}
+#define SIZE(type) {"sizeof " #type, sizeof(struct type)}
+#define FIELD(type, field) {#type "." #field, offsetof(struct type, field)}
+
+/* The daemon's own. With a new LEDGER_VERSION this list may change in any way. */
+static const struct fact ledger_facts[] = {
+    NUMBER(LEDGER_VERSION), NUMBER(NODE_SIZE), NUMBER(CHUNK_STATE_COUNT),
+    SIZE(ledger), SIZE(ledger_identity), FIELD(ledger, run), FIELD(ledger, stamps), FIELD(ledger, flash_id),
+    FIELD(ledger, counters), FIELD(ledger, lists), SIZE(client_record), SIZE(pool), SIZE(size_class),
+    SIZE(policy), SIZE(slab),
+};
+// clang-format on
+
+/* layouts.txt has both kinds of fact, and cannot be rewritten. These are the ledger's lines in it. */
+static bool is_ledger_line(unsigned number)
+{
+    return number == 2 || number == 6 || number == 16 || number >= 52;
+}
+
+static bool is_client_line(unsigned number)
+{
+    return !is_ledger_line(number);
+}
+
+static bool is_any_line(unsigned number)
+{
+    return number > 0;
+}
+
+static void assert_as_recorded(const struct fact *facts, size_t count, struct path record,
+                               bool (*is_wanted)(unsigned line_number))
+{
+    if (!file_exists(record.text))
+        fail_msg("%s is missing. " ADVICE, record.text);
+
+    struct bytes recorded = file_read(record.text);
+    char *rest = recorded.data;
+    size_t next = 0;
+
+    for (unsigned number = 1; rest && *rest; number++) {
+        const char *line = strsep(&rest, "\n");
+        const char *equals = strrchr(line, '=');
+
+        if (!is_wanted(number))
+            continue;
+        if (next == count || !equals)
+            fail_msg("nothing is compared with \"%s\". " ADVICE, line);
+        else if (strtoull(equals + 1, NULL, 10) != facts[next].value)
+            fail_msg("\"%s\" has become \"%s = %llu\". " ADVICE, line, facts[next].name,
+                     (unsigned long long)facts[next].value);
+        next++;
+    }
+    assert_int_equal(next, count);
+    free(recorded.data);
+}
+
+static void what_clients_see_is_as_released(void **state)
 {
     // clang-format off
-    const struct {
-        const char *name;
-        uint64_t value;
-    } facts[] = {
-        NUMBER(LAYOUT_VERSION), NUMBER(LEDGER_VERSION), NUMBER(ARENA_MAGIC), NUMBER(MAX_POOLS),
-        NUMBER(MAX_CLASSES), NUMBER(NODE_SIZE), NUMBER(MIN_CHUNK_SIZE), NUMBER(ITEM_REF_BITS),
+    const struct fact facts[] = {
+        NUMBER(LAYOUT_VERSION), NUMBER(ARENA_MAGIC), NUMBER(MAX_POOLS),
+        NUMBER(MAX_CLASSES), NUMBER(MIN_CHUNK_SIZE), NUMBER(ITEM_REF_BITS),
         NUMBER(SLOT_OCCUPIED), NUMBER(SLOT_REMOVED), NUMBER(SLOT_CLEAN), NUMBER(SLOT_STAMP_SHIFT),
-        NUMBER(PIN_IDLE), NUMBER(PIN_WAITING), NUMBER(FILTER_DATA_OFFSET), NUMBER(CHUNK_STATE_COUNT),
+        NUMBER(PIN_IDLE), NUMBER(PIN_WAITING), NUMBER(FILTER_DATA_OFFSET),
         NUMBER(key_hash("key", 3)), NUMBER(slot_entry(key_hash("key", 3), 4096, 1, ITEM_PLAIN)),
         SIZE(arena_header), FIELD(arena_header, live_id), FIELD(arena_header, filter_id),
         FIELD(arena_header, unsealed), FIELD(arena_header, run), FIELD(arena_header, epochs),
@@ -114,20 +194,44 @@ static char *describe_layouts(void)
         SIZE(beacon), FIELD(beacon, run), SIZE(filter_header), SIZE(filter_plane),
         SIZE(segment), FIELD(segment, secret), FIELD(segment, counters), FIELD(segment, pins),
         FIELD(segment, write_log), FIELD(segment, hit_ring), SIZE(pin),
-        SIZE(ledger), SIZE(ledger_identity), FIELD(ledger, run), FIELD(ledger, stamps), FIELD(ledger, flash_id),
-        FIELD(ledger, counters), FIELD(ledger, lists), SIZE(client_record), SIZE(pool), SIZE(size_class),
-        SIZE(policy), SIZE(slab),
     };
     // clang-format on
+
+    (void)state;
+    assert_as_recorded(facts, COUNT_OF(facts), path_in_source(FIXTURES "/layouts.txt"), is_client_line);
+}
+
+static struct path ledger_record(void)
+{
+    if (LEDGER_VERSION == 1)
+        return path_in_source(FIXTURES "/layouts.txt");
+    return path_of("%s/ledger-%d.txt", path_in_source(FIXTURES).text, LEDGER_VERSION);
+}
+
+static void the_ledger_is_as_recorded_for_its_version(void **state)
+{
+    (void)state;
+    assert_as_recorded(ledger_facts, COUNT_OF(ledger_facts), ledger_record(),
+                       LEDGER_VERSION == 1 ? is_ledger_line : is_any_line);
+}
+
+static void record_the_ledger(void **state)
+{
     char *text = NULL;
     size_t size = 0;
+
+    (void)state;
+    if (file_exists(ledger_record().text))
+        return;
+
     FILE *stream = open_memstream(&text, &size);
 
     assert_non_null(stream);
-    for (size_t i = 0; i < sizeof(facts) / sizeof(*facts); i++)
-        (void)fprintf(stream, "%s = %llu\n", facts[i].name, (unsigned long long)facts[i].value);
+    for (size_t i = 0; i < COUNT_OF(ledger_facts); i++)
+        (void)fprintf(stream, "%s = %llu\n", ledger_facts[i].name, (unsigned long long)ledger_facts[i].value);
     assert_int_equal(fclose(stream), 0);
-    return text;
+    add_fixture(ledger_record().text, text, size);
+    free(text);
 }
 
 static void write_items(const struct scene *scene)
@@ -145,14 +249,13 @@ static void write_items(const struct scene *scene)
     scene_expect(scene, 0, "", "set", "aside", "kept", "--pool", "side");
 }
 
-static void regenerate(void **state)
+static void record_the_files(void **state)
 {
     struct scene *scene = *state;
     struct path dump = path_of("%s/dump", scene->bed->folder);
-    char *layouts = describe_layouts();
 
-    file_write_text(path_in_source(FIXTURES "/layouts.txt").text, layouts);
-    free(layouts);
+    if (file_exists(current_folder().text))
+        return;
     configure(scene);
     scene_start(scene);
     write_items(scene);
@@ -160,6 +263,7 @@ static void regenerate(void **state)
     scene_expect(scene, 0, "Dumped", "dump", dump.text);
     testbed_stop(scene->bed);
     scene_reboot(scene, 0);
+    assert_int_equal(mkdir(current_folder().text, 0755), 0);
     pack(dump.text, "dump");
     pack(scene->state_file.text, "state");
     pack(scene->snapshot.text, "snapshot");
@@ -171,9 +275,9 @@ static void a_saved_state_file_flash_and_snapshot_still_open(void **state)
     struct scene *scene = *state;
 
     assert_int_equal(mkdir(scene->bed->state_dir, 0700), 0);
-    unpack("state", scene->state_file.text);
-    unpack("snapshot", scene->snapshot.text);
-    unpack("flash", scene->bed->flash);
+    unpack(scene->parameter, "state", scene->state_file.text);
+    unpack(scene->parameter, "snapshot", scene->snapshot.text);
+    unpack(scene->parameter, "flash", scene->bed->flash);
     configure(scene);
     scene_start(scene);
     assert_has_every_item(scene);
@@ -185,42 +289,57 @@ static void a_saved_dump_still_restores(void **state)
     struct scene *scene = *state;
     struct path dump = path_of("%s/dump", scene->bed->folder);
 
-    unpack("dump", dump.text);
+    unpack(scene->parameter, "dump", dump.text);
     testbed_configure(scene->bed, "--memory", "8M");
     scene_start(scene);
     scene_expect(scene, 0, "Restored", "restore", dump.text);
     assert_has_every_item(scene);
 }
 
-static void the_shared_layouts_are_as_recorded(void **state)
+static void the_current_versions_have_fixtures(void **state)
 {
-    struct bytes recorded = file_read(path_in_source(FIXTURES "/layouts.txt").text);
-    char *layouts = describe_layouts();
-    char *recorded_rest = recorded.data;
-    char *rest = layouts;
-
     (void)state;
-    while (rest && recorded_rest) {
-        const char *line = strsep(&rest, "\n");
-        const char *recorded_line = strsep(&recorded_rest, "\n");
+    if (!file_exists(current_folder().text))
+        fail_msg("%s is missing. " ADVICE, current_folder().text);
+}
 
-        if (strcmp(line, recorded_line) != 0)
-            fail_msg("\"%s\" has become \"%s\". " ADVICE, recorded_line, line);
-    }
-    free(layouts);
-    free(recorded.data);
+static int open_fixtures_in(char *folder)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test_prestate_setup_teardown(a_saved_state_file_flash_and_snapshot_still_open,
+                                                 scene_setup, scene_teardown, folder),
+        cmocka_unit_test_prestate_setup_teardown(a_saved_dump_still_restores, scene_setup, scene_teardown,
+                                                 folder),
+    };
+
+    print_message("In %s:\n", folder);
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
+
+static int open_all_fixtures(void)
+{
+    struct path top = path_in_source(FIXTURES);
+    int failures = open_fixtures_in(top.text);
+    glob_t later = {0};
+
+    if (glob(path_of("%s/state*-flash*-dump*", top.text).text, 0, NULL, &later) != 0)
+        return failures;
+    for (size_t i = 0; i < later.gl_pathc; i++)
+        failures += open_fixtures_in(later.gl_pathv[i]);
+    globfree(&later);
+    return failures;
 }
 
 int main(int count, char **arguments)
 {
-    const struct CMUnitTest regeneration[] = {SCENE_TEST(regenerate)};
+    const struct CMUnitTest recording[] = {cmocka_unit_test(record_the_ledger), SCENE_TEST(record_the_files)};
     const struct CMUnitTest tests[] = {
-        SCENE_TEST(a_saved_state_file_flash_and_snapshot_still_open),
-        SCENE_TEST(a_saved_dump_still_restores),
-        cmocka_unit_test(the_shared_layouts_are_as_recorded),
+        cmocka_unit_test(what_clients_see_is_as_released),
+        cmocka_unit_test(the_ledger_is_as_recorded_for_its_version),
+        cmocka_unit_test(the_current_versions_have_fixtures),
     };
 
     if (count > 1 && strcmp(arguments[1], "--regenerate") == 0)
-        return cmocka_run_group_tests(regeneration, NULL, NULL);
-    return cmocka_run_group_tests(tests, NULL, NULL);
+        return cmocka_run_group_tests(recording, NULL, NULL);
+    return cmocka_run_group_tests(tests, NULL, NULL) + open_all_fixtures();
 }
