@@ -1,6 +1,6 @@
 /*
  * Files written by an earlier build must still open, and the shared layouts must not change unnoticed.
- * With --regenerate, this adds the fixtures that the current versions lack, and never replaces one: see docs/formats.md.
+ * With --regenerate, this adds the fixtures that the current versions lack: see docs/formats.md.
  *
  *     fixtures/                           a state file, flash, snapshot and dump, each in version 1
  *     fixtures/stateS-flashF-dumpD/       the same four files, for each later combination of versions
@@ -111,8 +111,8 @@ static void unpack(const char *folder, const char *name, const char *path)
 }
 
 /*
- * A number that two builds must agree on if they share memory. Facts are compared with a record by their position,
- * and their names are only for the reader, so renaming a field changes no fixture.
+ * A number that two builds must agree on if they share memory. Facts are compared with a record by
+ * position. Their names are only for the reader, so renaming a field changes no fixture.
  */
 struct fact {
     const char *name;
