@@ -20,7 +20,7 @@ enum rebalance_strategy {
     REBALANCE_STRATEGY_COUNT,
 };
 
-/* The last two are the steps of a deletion: see dram/deletion.h. Stored. */
+/* The last two are the steps of a deletion: see scan/deletion.h. Stored. */
 enum pool_stage {
     POOL_IN_USE,
     POOL_PURGING,

@@ -35,7 +35,7 @@ class Configuration(unittest.TestCase):
                             f"{path} is out of date: build the target refresh-options")
 
     def test_every_option_in_the_table_is_in_each_list(self):
-        table = (interface.ROOT / "daemon/config/table.c").read_text()
+        table = (interface.ROOT / "daemon/config/options.c").read_text()
         names = set(re.findall(r'"([a-z0-9-]+)", OPTION_', table))
         self.assertIn("memory", names)
         self.assertLessEqual(names, set(re.findall(r"^(?:#|# Example: |)([a-z0-9-]+) = ", TEXT, re.M)))

@@ -44,7 +44,7 @@ static size_t count_samples(char *metrics)
 
     for (char *line; (line = strsep(&metrics, "\n"));) {
         if (strstr(line, "has no metric"))
-            fail_msg("%s Add it to daemon/metrics/families.c.", line);
+            fail_msg("%s Add it to daemon/server/metrics/families.c.", line);
         count += strstr(line, "hcd_") == line && !strstr(line, "_info{");
     }
     return count;
