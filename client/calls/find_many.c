@@ -12,7 +12,10 @@ static int batch_run(struct call *call, struct batch *batch)
     return batch_end(batch);
 }
 
-/* Such items are few, and each is looked up again by itself. Returns the number of hits. */
+/*
+ * A batch only pins items. Those that need more, such as chains and tagged values, are few, so each is looked
+ * up again by itself. This counts the other hits, and returns the number of all hits.
+ */
 static int redo_complex(struct call *call, const struct batch *batch)
 {
     int hits = 0;

@@ -16,7 +16,10 @@
 #include "client/calls/write.h"
 #include "proto/call.h"
 
-/* Only a loader wakes the waiters, so they look for themselves this often. */
+/*
+ * Only a loader wakes the waiters. A write, a removal or the loader's death does not, so they also look for
+ * themselves this often.
+ */
 #define LOOK_AGAIN_NANOSECONDS (10 * NANOSECONDS_PER_MILLISECOND)
 #define NOT_LOADED 2 /* a result */
 
@@ -30,7 +33,7 @@ struct hc_load {
     int result;
 };
 
-/* The half of the word that holds the item's reference. */
+/* A futex has 32 bits and a slot 64, so this uses the half of the slot that holds the item's reference. */
 static void futex_on(const index_slot *slot, int operation, uint32_t value, const struct timespec *timeout)
 {
     syscall(SYS_futex, (const uint32_t *)slot + (__BYTE_ORDER__ == __ORDER_BIG_ENDIAN__), operation, value,
@@ -190,8 +193,9 @@ PUBLIC int hc_get_or_load(hc_client *client, int pool, const void *key, size_t k
 
     for (unsigned attempt = 0;; attempt++) {
         /*
-         * Only the first look is counted. The others wait as a write does, or they could spin on a value that
-         * they cannot reach.
+         * Only the first lookup counts in the statistics. The later ones wait for the daemon as a write does.
+         * If they missed at once instead, this loop could spin on a value that is on flash and cannot be
+         * reached.
          */
         struct call call = {client, attempt ? WAIT_FOR_DAEMON : ONLY_IF_DAEMON_RUNS, 0};
 

@@ -1,10 +1,18 @@
-/* Looking up one key. */
+/*
+ * Looking up one key.
+ *
+ * A hit spends most of its time waiting for two cache misses, on the bucket and on the item. The processor
+ * can overlap those of successive lookups, and the fewer instructions each lookup has, the more of them
+ * overlap. So the usual hit has a fast path, find_with_valid_key(), which calls nothing. Every other case
+ * leaves it by a tail call to one of the OUT_OF_LINE functions, which compiles to a plain jump.
+ */
 #include "client/calls/read.h"
 #include "client/chains/chain.h"
 #include "client/items/search.h"
 
 #define OUT_OF_LINE static __attribute__((noinline))
 
+/* The general lookup, which handles every case. To hc_find() and hc_get(), a record of absence is a miss. */
 OUT_OF_LINE int find_hashed(hc_client *client, const void *data, size_t size, hc_handle **out,
                             enum pin_limit limit, uint64_t hash)
 {
@@ -14,6 +22,10 @@ OUT_OF_LINE int find_hashed(hc_client *client, const void *data, size_t size, hc
     return result == -ENODATA ? -ENOENT : result;
 }
 
+/*
+ * The same, but it checks and hashes the key itself, so that the fast path need not keep the hash in a
+ * register.
+ */
 OUT_OF_LINE int find_in_full(hc_client *client, const void *data, size_t size, hc_handle **out,
                              enum pin_limit limit)
 {
@@ -22,6 +34,7 @@ OUT_OF_LINE int find_in_full(hc_client *client, const void *data, size_t size, h
     return error < 0 ? error : find_hashed(client, data, size, out, limit, key_hash(data, size));
 }
 
+/* Returns the result of a hit, so that the fast path can end by jumping here. */
 OUT_OF_LINE int sample_hit(hc_handle *handle, uint64_t hits)
 {
     search_sample_hit(handle, hits);
@@ -36,7 +49,7 @@ OUT_OF_LINE int miss_expired(hc_handle *handle, uint64_t word)
     return search_conclude(session, search_note_expired(session, word), 0, NULL);
 }
 
-/* The handle has its item's value, which is live. */
+/* Counts and reports a hit. The handle already points at the value, and the item has not expired. */
 HOT_PATH int conclude_hit(struct session *session, hc_handle *handle, const struct item *item, uint64_t word,
                           hc_handle **out)
 {
@@ -71,16 +84,19 @@ HOT_PATH int conclude_unless_expired(struct session *session, hc_handle *handle,
     return conclude_hit(session, handle, item, word, out);
 }
 
-/* One test for both: the key's size is the one given, and the value is small enough to lie in the arena. */
+/*
+ * The fast path must check that the item's key has the size of the one wanted, and that the value cannot run
+ * past the end of the arena. `sizes` has the key's size in its low byte and the value's above that. Clearing
+ * the bits that a value under QUICK_VALUE_LIMIT may use leaves exactly the key's size only if both hold.
+ */
 HOT_PATH bool has_quick_sizes(uint32_t sizes, size_t key_size)
 {
     return (sizes & ~((QUICK_VALUE_LIMIT - 1) << 8)) == key_size;
 }
 
 /*
- * The usual hit, in a straight line: the key's is the first slot with its tag, and the thread's last pin is
- * free. Anything else leaves by a jump, so that this makes no call. The fewer its instructions, the more
- * lookups have their cache misses under way at once.
+ * The fast path. It serves a plain value whose slot is the first with the key's tag, when the pin that this
+ * thread used last is free. It pins the item, confirms that the slot still holds it, and only then reads it.
  */
 HOT_PATH int find_with_valid_key(hc_client *client, const void *data, size_t size, hc_handle **out,
                                  enum pin_limit limit)
@@ -104,7 +120,12 @@ HOT_PATH int find_with_valid_key(hc_client *client, const void *data, size_t siz
 
     const index_slot *slot = &bucket->slots[__builtin_ctzll(matches)];
     uint64_t word = atomic_load(slot);
-    /* Either flag puts this past the limit. Below the slabs it is harmless: mapped, and not the key. */
+    /*
+     * Removed and complex entries need the slow path. Their flags lie above the offset bits, so leaving them
+     * in makes the range check below reject those entries too, at no extra cost. There is no check of the
+     * lower end: a damaged offset that points below the slabs is still in mapped memory, and fails the
+     * comparison of keys.
+     */
     item_ref ref = word & (ITEM_REF_MASK | SLOT_REMOVED | SLOT_COMPLEX);
 
     if (unlikely(!(word & SLOT_OCCUPIED)) || unlikely(ref >= session->quick_ref_limit))
@@ -134,6 +155,7 @@ HOT_PATH int find_with_valid_key(hc_client *client, const void *data, size_t siz
     return find_in_full(client, data, size, out, limit);
 }
 
+/* A second copy of the fast path, for keys of any size. */
 static __attribute__((noinline, flatten)) int find_any_key(hc_client *client, const void *data, size_t size,
                                                            hc_handle **out, enum pin_limit limit)
 {
@@ -142,7 +164,10 @@ static __attribute__((noinline, flatten)) int find_any_key(hc_client *client, co
     return find_with_valid_key(client, data, size, out, limit);
 }
 
-/* XXH3 and the comparison each have a case for keys of 9 to 16 bytes, which a copy of the code keeps to. */
+/*
+ * The hash and the comparison of keys both branch on the key's size, and both have a case for 9 to 16 bytes.
+ * Testing for those sizes first lets the compiler make a copy of the fast path that has only that case.
+ */
 HOT_PATH int find(hc_client *client, const void *data, size_t size, hc_handle **out, enum pin_limit limit)
 {
     if (unlikely(!client) || unlikely(!data) || unlikely(!out))
@@ -208,7 +233,10 @@ static int could_exist_in(struct call *call, struct session *session, const stru
     }
     if (result != NOT_IN_INDEX)
         return is_miss(result) ? 0 : result;
-    /* The key may have left flash for DRAM between the two looks. */
+    /*
+     * The key may have moved from flash to DRAM after the search above and before this look at the filter, so
+     * the index is looked at once more.
+     */
     result = session_flash_may_hold(session, key->hash) ||
              bucket_matches(first_bucket(&session->arena, key->hash), hash_tag(key->hash)) ||
              bucket_matches(second_bucket(&session->arena, key->hash), hash_tag(key->hash));

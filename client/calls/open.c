@@ -10,7 +10,7 @@
 #include "client/session/orphans.h"
 #include "proto/address.h"
 
-/* The first version's fields. Later ones may be absent, and are then 0. */
+/* The size of the options in the first release. Fields added since may be absent, and then count as 0. */
 #define FIRST_OPTIONS_SIZE (offsetof(hc_options, timeout_ms) + sizeof(unsigned))
 
 static int explain(int error, char *reason, const char *text)

@@ -15,12 +15,16 @@
 #include "proto/call.h"
 
 #define JOIN_ID 1
-#define FIRST_ID_SHIFT \
-    44 /* each queue has ids, and so tickets, of its own; the shared connection's are the lowest */
 #define MAX_RESTARTS 8
 
-/* A lookup that waits: for its key's item, or for the links of the head that it holds. */
-struct pending {
+/*
+ * A request's id is also the ticket in its pin, so no two connections may use the same ids. Each queue has a
+ * range of its own, and the shared connection has the lowest.
+ */
+#define FIRST_ID_SHIFT 44
+
+    /* A lookup that waits: for its key's item, or for the links of the head that it holds. */
+    struct pending {
     TAILQ_ENTRY(pending) in_list;
     void *context;
     struct session *session;
@@ -142,7 +146,9 @@ static void flush(hc_queue *queue)
     queue->wants_to_write = blocked;
 }
 
-/* The last place is the right one, unless the timeout has been lowered. */
+/*
+ * Keeps the list in order of deadline. A new lookup belongs at the end, unless the timeout has been lowered.
+ */
 static void add_waiting(hc_queue *queue, struct pending *pending)
 {
     struct pending *earlier = TAILQ_LAST(&queue->waiting, pendings);
@@ -354,7 +360,7 @@ PUBLIC int hc_find_async(hc_queue *queue, const void *key, size_t key_size, unsi
     struct key hashed = key_of(key, key_size);
     hc_handle *handle;
 
-    /* A plain hit needs no memory. */
+    /* A plain hit in DRAM is answered at once, without allocating a `struct pending`. */
     if (session && search_dram(session, &hashed, flags, FOR_HANDLE, &handle) == 0) {
         if (kind_is_simple(handle_item(handle)->kind))
             return search_conclude(session, 0, flags, *out = handle);

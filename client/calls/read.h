@@ -4,7 +4,7 @@
 
 #include "client/items/search.h"
 
-/* -ESTALE brings another attempt. */
+/* One try at a read. If it returns -ESTALE, it is made again in the new session. */
 typedef int read_attempt(struct call *call, struct session *session, const struct key *key, void *context);
 
 /*
@@ -13,7 +13,9 @@ typedef int read_attempt(struct call *call, struct session *session, const struc
 int read_until_settled(hc_client *client, const void *key, size_t key_size, read_attempt *attempt,
                        void *context);
 
-/* A user's whole lookup. Unlike the steps, it attaches anew when it has to, opens chains, and counts. */
+/*
+ * A user's whole lookup. Unlike search(), it attaches anew when it has to, pins a chain's links, and counts.
+ */
 int search_for_value(struct call *call, const struct key *key, unsigned flags, enum pin_limit limit,
                      hc_handle **out);
 

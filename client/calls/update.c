@@ -50,7 +50,7 @@ struct addition {
     int64_t sum;
 };
 
-/* Counts downwards, as there is one more negative number than there are positive ones. */
+/* Builds the number as a negative one, because INT64_MIN has no positive counterpart. */
 static int read_number(const hc_handle *handle, int64_t *out)
 {
     const char *text = handle->data;
@@ -132,8 +132,9 @@ struct ttl_change {
 };
 
 /*
- * Storing the new expiry in place would take several steps, to outdate flash's copy and to outrun an
- * eviction, and could revive an item that a reader has seen expire. A copy is one commit like any other.
+ * A TTL is changed by publishing a copy, which is one commit like any other. Storing the new expiry in place
+ * would take several steps, since flash's copy would have to be invalidated and an eviction might be under
+ * way. It could also revive an item that a reader has already seen expire.
  */
 static int publish_with_ttl(struct write *write, const hc_handle *old, const struct ttl_change *change)
 {

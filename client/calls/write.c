@@ -43,7 +43,7 @@ PUBLIC int hc_allocate_with(hc_client *client, const void *key, size_t key_size,
     return error < 0 ? error : allocate_for_user(client, &wanted, out);
 }
 
-/* Other threads may be changing the count in the same word. */
+/* The state shares its word with the reference count, which other threads may be changing. */
 static bool change_state(hc_handle *handle, enum handle_state from, enum handle_state to)
 {
     uint32_t status = atomic_load(&handle->status);

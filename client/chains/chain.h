@@ -8,19 +8,23 @@
 
 static_assert(HC_MAX_LINKS == MAX_LINKS, "the limit that users are told");
 
-/* The limit on a chain: its links must be listed in one chunk, and leave the pool some slabs. */
+/*
+ * The largest value that the pool takes. A chain's head must list all of its links in one chunk, and the
+ * links must leave the pool some slabs.
+ */
 size_t pool_max_value_size(const struct arena *arena, int pool, int class_count);
 
 /*
- * As search(), and an item of the kind `opened` comes with its links, whose sum is then the handle's size.
- * -ENOLINK: it has lost one, and has been removed if this client may.
+ * As search(), but an item of the kind `opened` is opened: its links are pinned too, and the handle's size is
+ * the sum of theirs. -ENOLINK: a link is missing, and the head has been removed unless the client is
+ * read-only.
  */
 int chain_search(struct call *call, struct session *session, const struct key *key, unsigned flags,
                  enum pin_limit limit, enum item_kind opened, hc_handle **out);
 
 /*
- * The two halves of opening a head, between which the batch's requests are sent. On failure they drop the
- * head.
+ * Opening a head has two halves, between which the caller sends the batch's requests for links that are on
+ * flash. If either half fails, it drops the head's pin.
  */
 int chain_begin_opening(hc_handle *head, uint64_t hash, unsigned flags, struct batch *batch);
 int chain_end_opening(hc_handle *head, struct batch *batch);
@@ -28,7 +32,10 @@ int chain_end_opening(hc_handle *head, struct batch *batch);
 /* One link of a head that has not been opened. -ENOLINK if it is missing. */
 int chain_find_link(struct call *call, const hc_handle *head, uint64_t hash, uint32_t index, unsigned flags,
                     enum pin_limit limit, hc_handle **out);
-/* Removes a head that has lost a link, unless it has been replaced, which is the likelier reason. */
+/*
+ * Removes a head that has lost a link. The likelier reason for a missing link is that a writer has just
+ * replaced the head, so this removes only the given version.
+ */
 void chain_discard_broken(struct call *call, struct session *session, const struct key *key,
                           uint64_t version);
 
@@ -55,7 +62,8 @@ int chain_edit_link(struct chain_edit *edit, uint32_t index, size_t size, void *
 /* Adds the bytes at the end, in as few links as will hold them. */
 int chain_edit_append(struct chain_edit *edit, const void *data, size_t size);
 /*
- * Ends every edit: commits it as its write says, unless `result` is an error already, which is then returned.
+ * Every edit must end with this. It commits the edit on the condition that its write states. If `result` is
+ * already an error, it undoes the edit instead and returns that.
  */
 int chain_edit_end(struct chain_edit *edit, int result);
 

@@ -36,7 +36,10 @@ void chain_edit_begin(struct chain_edit *edit, struct write *write, const struct
         memcpy(edit->links, old->data, edit->count * sizeof(edit->links[0]));
 }
 
-/* A link's key holds its version, which it has only once it is allocated. */
+/*
+ * A link's key contains the link's version, which is known only after allocation. So the key is filled in
+ * last.
+ */
 int chain_edit_link(struct chain_edit *edit, uint32_t index, size_t size, void **data)
 {
     struct link_key bytes = {0};
@@ -61,7 +64,10 @@ int chain_edit_link(struct chain_edit *edit, uint32_t index, size_t size, void *
     return 0;
 }
 
-/* Whether the chain could take so many more bytes and links. Returns the largest link's size. */
+/*
+ * Checks that the chain can take `more` bytes, in new links. Returns the most that one link holds, or an
+ * error.
+ */
 static ssize_t check_room(const struct chain_edit *edit, size_t more)
 {
     const struct arena *arena = &edit->write->session->arena;
@@ -84,8 +90,9 @@ static ssize_t check_room(const struct chain_edit *edit, size_t more)
 }
 
 /*
- * Links of one size share a size class. A short last link would be in another, and whichever class was short
- * of slabs would then evict whole chains while the other's chunks lay free.
+ * Divides a value evenly among its links, so that they all share a size class. A short last link would be in
+ * another class, and whichever class was short of slabs would then evict whole chains while the other's
+ * chunks lay free.
  */
 static size_t even_share(size_t size, size_t link_size)
 {

@@ -2,7 +2,10 @@
 
 #include "client/chains/chain.h"
 
-/* A reader that writers overtake this often in a row takes a miss. */
+/*
+ * A reader starts again when a writer replaces the chain under it. After this many times in a row it takes a
+ * miss.
+ */
 #define MAX_ATTEMPTS 1000
 
 static bool is_link(const hc_handle *handle, const struct link_ref *ref)
@@ -77,6 +80,10 @@ void chain_discard_broken(struct call *call, struct session *session, const stru
         publish_removal(&(struct write){call, session, key, .mode = IF_VERSION, .version = version});
 }
 
+/*
+ * A link may be missing only because the head has just been replaced. The chain is broken if one version
+ * fails twice.
+ */
 int chain_search(struct call *call, struct session *session, const struct key *key, unsigned flags,
                  enum pin_limit limit, enum item_kind opened, hc_handle **out)
 {

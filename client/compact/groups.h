@@ -27,13 +27,16 @@ struct place {
 /* -EINVAL unless there is such a compact pool. */
 int compact_view_take(const struct arena *arena, int pool, struct compact_view *out);
 
-/* Whatever was concluded from the view holds only if this is true afterwards. */
+/*
+ * A pool can be resized or deleted at any moment. So whatever was concluded from a view holds only if this is
+ * still true afterwards.
+ */
 bool compact_view_is_current(const struct compact_view *view);
 
 /* The caller has set the view and the key. */
 void place_locate(struct place *place);
 
-/* The entry's rank in its bucket, the newest being 0; -ENOENT if it has none that counts. */
+/* The position of the key's entry in its bucket, the newest being 0. -ENOENT if it has no valid entry. */
 int group_find(const struct compact_group *group, const struct place *place);
 
 const void *group_value(const struct compact_group *group, const struct place *place, unsigned rank);

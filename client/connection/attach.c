@@ -11,8 +11,9 @@
 #define NOT_YET 1 /* a result: the reply has not all come */
 
 /*
- * A child forked while the segment's descriptor is open would keep its lock, and so this process's pins,
- * alive. Fork is process-wide, so this has to be too. It is never held across a wait.
+ * The daemon takes the lock on a segment as proof that its process lives. A child forked while the segment's
+ * descriptor is open would keep that lock, and so this process's pins, alive. This mutex holds forks back for
+ * that time. It is global because fork is process-wide, and it is never held across a wait.
  */
 static pthread_mutex_t fork_gate = PTHREAD_MUTEX_INITIALIZER;
 static pthread_once_t fork_gate_once = PTHREAD_ONCE_INIT;
@@ -48,7 +49,11 @@ static int file_of(const struct reply *reply, const char *field)
                : -1;
 }
 
-/* The daemon's offset is exact if the two share a time namespace, which its reading of the clock shows. */
+/*
+ * The daemon's offset is exact here only if both processes are in one time namespace. They are if the daemon
+ * read its clock between our request and now, by our clock. Otherwise the offset is estimated from that
+ * reading.
+ */
 static int read_clock_offset(const struct reply *reply, int64_t *out)
 {
     int64_t now = clock_nanoseconds(CLOCK_BOOTTIME);

@@ -1,4 +1,7 @@
-/* A connection of its own to a client's daemon, for requests that take long. One is outstanding at a time. */
+/*
+ * A channel is a separate connection to a client's daemon, for requests that take long and must not hold up
+ * the shared one. It has one request outstanding at a time.
+ */
 #ifndef CLIENT_CONNECTION_CHANNEL_H
 #define CLIENT_CONNECTION_CHANNEL_H
 

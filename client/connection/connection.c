@@ -20,7 +20,10 @@
 #define FIRST_PAUSE_MS 1
 #define LONGEST_PAUSE_MS 16
 
-/* A thread inside the connection. Without requests, it waits for a session other than `session`. */
+/*
+ * A thread that waits for answers to its requests. If it has none, it waits for a session other than
+ * `session`.
+ */
 struct waiter {
     TAILQ_ENTRY(waiter) in_list;
     pthread_cond_t wake;
@@ -49,7 +52,10 @@ static bool is_connected(const struct connection *connection)
     return connection->stream.socket >= 0;
 }
 
-/* The program may have closed the descriptor since the fork, and another file may have its number. */
+/*
+ * Lets go of a connection that came from the parent process. The program may have closed its descriptor since
+ * the fork, and another file may now have that number, so it is closed only if the inode is the same.
+ */
 static void drop_inherited(struct connection *connection)
 {
     struct stat status;
@@ -242,7 +248,8 @@ static void offer_lead(struct connection *connection, const struct waiter *from)
 }
 
 /*
- * While it pauses between attempts it does not lead, so a lookup can make its own attempt and miss at once.
+ * Takes one turn as the leader. A thread that has to pause before it connects again gives up the lead first,
+ * so that a lookup can make its own attempt and miss at once rather than wait behind it.
  */
 static int lead(struct connection *connection, struct waiter *waiter)
 {

@@ -8,11 +8,13 @@
 #include "client/connection/request.h"
 #include "client/session/client.h"
 
+/* What a call does when it needs the daemon and none is running. */
 enum patience {
     WAIT_FOR_DAEMON,    /* up to the timeout, even if none is running */
     ONLY_IF_DAEMON_RUNS /* lookups: a miss now is better than a miss later */
 };
 
+/* One call of the public interface. All of its waits share one deadline. */
 struct call {
     hc_client *client;
     enum patience patience;

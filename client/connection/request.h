@@ -26,7 +26,8 @@ struct request {
     uint64_t number;
     unsigned find_flags;
     /*
-     * A pin that the caller holds. On success handle->ref is what the daemon put there; else it pins nothing.
+     * A pin that the caller holds, for the daemon to fill. On success handle->ref is what the daemon put
+     * there. On failure it pins nothing.
      */
     struct hc_handle *handle;
 
@@ -35,7 +36,10 @@ struct request {
     bool answered;
 };
 
-/* Puts the ticket `id` in the request's pin, and adds the request to the output. */
+/*
+ * Adds the request to the output, and puts `id` in its pin as a ticket. The daemon fills the pin only while
+ * that ticket is there.
+ */
 int request_encode(struct request *request, uint64_t id, struct proto_builder *output);
 
 /* Each of these answers the request, and takes the ticket back, so that a late reply can deliver nothing. */

@@ -32,7 +32,11 @@ static int take_chunk(struct call *call, struct session *session, uint32_t numbe
         if (!supply_take(supply, &offer))
             continue;
         crash_point("chunk-taken");
-        if ((*held)->ref == offer.previous) /* else the next is likely to go to another core */
+        /*
+         * If this pin also took the previous chunk, it will probably get the next one. Otherwise that is
+         * likely to go to another core, and prefetching it here would only take its lines away.
+         */
+        if ((*held)->ref == offer.previous)
             prefetch_for_writing(&session->arena, offer.next, size);
         if (unlikely(supply_wants_doorbell(supply, &offer)))
             connection_ring_doorbell(call->client);
@@ -92,8 +96,8 @@ static int begin_item(struct session *session, hc_handle *handle, int error, con
                       hc_handle **out)
 {
     /*
-     * Only now that it is pinned: the slabs of a replaced arena that nobody pins are given back to the
-     * kernel.
+     * This check must come after the pin and before the first store to the chunk. When an arena is replaced,
+     * the slabs that nobody pins are given back to the kernel.
      */
     if (likely(error == 0) && unlikely(!session_is_current(session)))
         error = -ESTALE;

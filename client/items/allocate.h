@@ -19,10 +19,13 @@ struct allocation {
 int allocate_item(struct call *call, struct session *session, const struct allocation *wanted,
                   hc_handle **out);
 
-/* An item that holds only its key, in any small chunk that is on offer. -EAGAIN if none is. */
+/*
+ * Allocates a tombstone: an item with only a key, whose entry hides flash's copy of that key. It takes any
+ * small chunk that is on offer and never waits, so it returns -EAGAIN if there is none.
+ */
 int allocate_tombstone(struct call *call, struct session *session, const struct key *key, hc_handle **out);
 
-/* What a write's pool, TTL, flags and tag come to. NULL is fine. */
+/* Copies a write's pool, TTL, flags and tag into `wanted`. `options` may be NULL. */
 int allocation_from_options(const hc_write_options *options, unsigned allowed_flags,
                             struct allocation *wanted);
 

@@ -4,7 +4,7 @@
 
 #include "client/items/search.h"
 
-/* Many keys, whose flash reads run together. The caller sends the requests between the two calls. */
+/* The caller sends `requests` to the daemon between batch_begin() and batch_end(). */
 struct batch {
     struct session *session;
     const hc_key *keys;

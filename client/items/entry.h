@@ -19,7 +19,9 @@ HOT_PATH struct key key_of(const void *data, size_t size)
     return (struct key){data, size, key_hash(data, size)};
 }
 
-/* Its lines arrive together, while the pin's fence completes. */
+/*
+ * Asks for the item's first three cache lines at once, so that they arrive while the pin's fence completes.
+ */
 HOT_PATH void prefetch_item_at(const void *item)
 {
     const char *bytes = item;
@@ -62,6 +64,11 @@ HOT_PATH bool entry_has_key(struct session *session, item_ref ref, const struct 
     return false;
 }
 
+/*
+ * The daemon may reuse an item at any moment until it is pinned. So this pins what the slot holds, confirms
+ * that the slot still holds it, and only then reads the key. If the slot has changed, it tries the new
+ * contents.
+ */
 HOT_PATH int entry_examine(struct session *session, index_slot *slot, const struct key *key,
                            enum pin_limit limit, struct entry *entry)
 {
@@ -88,7 +95,8 @@ HOT_PATH int entry_examine(struct session *session, index_slot *slot, const stru
 }
 
 /*
- * 0: the key's entry, which may be removed or expired, is pinned. -ENOENT: there is none. -ESTALE, -EMFILE.
+ * Finds the key's entry and pins its item, even if that is removed or expired. -ENOENT: there is no entry.
+ * -ESTALE: the session is no longer current. -EMFILE: no pin is free.
  */
 HOT_PATH int entry_pin(struct session *session, const struct key *key, enum pin_limit limit,
                        struct entry *entry)

@@ -13,7 +13,11 @@ static int ask(const struct write *write, enum request_kind kind)
     return connection_ask_one(write->call, write->session, request);
 }
 
-/* A stop seals the arena and then reads it. So either it has seen the commit, or this sees the seal. */
+/*
+ * A daemon that is stopping seals the arena and then reads it, and a commit that came after that could be
+ * lost. So a writer looks at the seal after its commit: either the daemon has seen the commit, or the writer
+ * sees the seal and waits for the next daemon.
+ */
 static int confirm(const struct write *write)
 {
     const struct session *session = write->session;
@@ -57,8 +61,9 @@ static int commit_item(struct write *write, const struct slot_view *view, item_r
 }
 
 /*
- * For a key with no entry: TRY_AGAIN once flash has given it one. Flash can gain a key only through the
- * index, so -ENOENT holds for as long as the caller's claim on a slot does.
+ * A conditional write on a key with no entry must first learn whether flash has it. This asks the daemon to
+ * bring it into the index, and returns TRY_AGAIN if it did. Flash can gain a key only through the index, so
+ * -ENOENT stays true for as long as the caller's claim on an empty slot does.
  */
 static int fetch_from_flash(const struct write *write, struct entry *spare)
 {
@@ -81,8 +86,8 @@ static int fetch_from_flash(const struct write *write, struct entry *spare)
 }
 
 /*
- * For a write that needs a value and has no claim. The key may have left flash for the index between the two
- * looks, so the index gets another.
+ * The same for a write that needs an old value, and so has claimed no slot. The key may have moved from flash
+ * to the index after the index was searched and before flash was asked, so the index is searched again.
  */
 static int fetch_or_miss(const struct write *write, struct entry *spare)
 {
@@ -119,13 +124,18 @@ static int check_condition(const struct write *write, const struct entry *old)
     return write->mode == HIDE || (write->mode == ADD_ONLY && present) ? -EEXIST : 0;
 }
 
-/* A removed item has been reported by its remover. */
+/*
+ * The item that the write log must name as displaced. A removed one has already been logged by its remover.
+ */
 static item_ref displaced_by_write(const struct entry *old)
 {
     return old->view.word & SLOT_REMOVED ? 0 : slot_item(old->view.word);
 }
 
-/* Read from the very item that the commit replaces, as a change of TTL keeps the version. */
+/*
+ * Gives the new item the old one's expiry. That must be read from the very item that the commit replaces,
+ * because a change of TTL keeps the version and so would pass IF_VERSION unnoticed.
+ */
 static __attribute__((noinline)) int commit_keeping_expiry(struct write *write, const struct entry *old)
 {
     struct item *item = handle_item(write->handle);
@@ -146,6 +156,10 @@ static __attribute__((noinline)) int commit_keeping_expiry(struct write *write, 
     return result;
 }
 
+/*
+ * Two writers could add one key in two different slots. So this first claims an empty slot, and then searches
+ * for the key once more. shm/index.h says why only one of them can then commit.
+ */
 static int try_to_add(struct write *write, struct entry *rival)
 {
     struct slot_view claim;
@@ -222,8 +236,8 @@ static int set_removed_flag(struct write *write)
 }
 
 /*
- * The filter cannot show that a key without an entry is gone: it may be on its way from flash to DRAM. So
- * with flash, such a key gets a tombstone. -EAGAIN if that would mean waiting.
+ * A key with no entry may still be on flash. The filter cannot prove otherwise, because the key may be on its
+ * way from flash to DRAM. So with flash, such a key gets a tombstone. -EAGAIN if that would mean waiting.
  */
 static int remove_in_place(struct write *write)
 {

@@ -26,13 +26,20 @@ struct write {
     enum write_mode mode;
     bool keeps_expiry;
     bool committed;
-    uint64_t version;   /* for IF_VERSION */
-    item_ref only_over; /* with IF_VERSION, unless 0: the very item, which the caller pins */
+    uint64_t version; /* for IF_VERSION */
+    /*
+     * A change of TTL or of lease keeps the version. So with IF_VERSION this, unless 0, names the very item
+     * that may be replaced. The caller pins it.
+     */
+    item_ref only_over;
     uint32_t extension; /* with keeps_expiry: the seconds to add to it */
     index_slot *slot;   /* of the commit */
 };
 
-/* A new arena may have a copy of the commit, and a conditional write cannot safely be made twice. */
+/*
+ * Whether a write that ended with -ESTALE must not be tried again. The new arena may have a copy of its
+ * commit, and a conditional write cannot safely be made twice.
+ */
 static inline bool write_is_unrepeatable(const struct write *write)
 {
     return write->committed && write->mode != ADD_OR_REPLACE && write->mode != HIDE;
@@ -60,22 +67,25 @@ static inline int count_timeout(hc_client *client, int result)
     return result;
 }
 
-/* Gets a write with its call, session and key set. TRY_AGAIN and -ESTALE bring another attempt. */
+/*
+ * One try at a write, whose call, session and key are set. If it returns TRY_AGAIN or -ESTALE, it is made
+ * again.
+ */
 typedef int write_attempt(struct write *write, void *context);
 
 /* Checks the arguments, and makes attempts until one ends otherwise. */
 int write_until_settled(hc_client *client, const void *key, size_t key_size, write_attempt *attempt,
                         void *context);
 
-/* For a read, a change and a write. `*old` pins the key's value, or is NULL if it has none. */
+/* The first step of a read-modify-write. `*old` pins the key's value, or is NULL if it has none. */
 int write_find_old(const struct write *write, hc_handle **old);
 /*
- * Makes the write count only if `old`, which may be NULL, is still the key's value, whose expiry it then
- * keeps.
+ * Makes the write conditional on `old` still being the key's value, or on the key still having none if `old`
+ * is NULL. The new value keeps the old one's expiry.
  */
 void write_only_over(struct write *write, const hc_handle *old);
 
-/* The result of such a write, as that of an attempt. */
+/* A failed condition means that another writer came first, so the read-modify-write must start again. */
 static inline int again_if_overtaken(int result)
 {
     return result == -EEXIST || result == -ENOENT || result == -ECANCELED ? TRY_AGAIN : result;

@@ -3,7 +3,10 @@
 #define SAMPLES_PER_DOUBLING 128 /* so that the ring holds all the doublings of a pin's first burst */
 #define MAX_SAMPLE_WEIGHT 8192
 
-/* A pin's first hits are each a sample, and after that ever fewer are. */
+/*
+ * Sampling every hit would fill the ring. So each of a pin's first hits is a sample, and after that the gap
+ * between samples keeps doubling. A sample's weight is the number of hits that it stands for.
+ */
 void search_sample_hit(hc_handle *handle, uint64_t hits)
 {
     uint32_t weight = handle->sample_mask + 1u;

@@ -1,6 +1,6 @@
 /*
- * The steps of a lookup, for the calls that are built of them. They pin a key's live item of whatever kind,
- * give its value as it is stored, and count nothing.
+ * The steps from which the calls that read are built. They pin a key's live item, of whatever kind, and give
+ * its value as it is stored. Only search_conclude() and count_hit() touch the statistics.
  */
 #ifndef CLIENT_ITEMS_SEARCH_H
 #define CLIENT_ITEMS_SEARCH_H
@@ -12,7 +12,10 @@
 
 #define PUBLIC_FIND_FLAGS (HC_DRAM_ONLY | HC_PEEK)
 
-/* Misses, by their cause. Any but the last is -ENOENT to a user. */
+/*
+ * The statistics tell misses apart by their cause. A user sees MISS_EXPIRED and MISS_FILTERED as -ENOENT.
+ * NOT_IN_INDEX is not yet a miss.
+ */
 #define MISS_EXPIRED (-ETIME)
 #define MISS_FILTERED (-ENXIO)
 #define NOT_IN_INDEX 1 /* flash may still have the key */
@@ -23,7 +26,8 @@ static inline bool is_miss(int result)
 }
 
 /*
- * The value's address follows from the caller's key, so that reading it need not wait for the item's header.
+ * Points the entry's handle at the value. The address is computed from the size of the caller's key rather
+ * than from the item's header, so that reading the value need not wait for the header to arrive.
  */
 HOT_PATH hc_handle *handle_of_entry(const struct entry *entry, size_t key_size, uint8_t tier)
 {
@@ -35,6 +39,7 @@ HOT_PATH hc_handle *handle_of_entry(const struct entry *entry, size_t key_size, 
     return handle;
 }
 
+/* Tells the daemon which item was hit, for the statistics of its size class. */
 void search_sample_hit(hc_handle *handle, uint64_t hits);
 
 /* Returns the pin's hits so far. */
@@ -61,6 +66,10 @@ HOT_PATH void count_hit(hc_handle *handle)
         search_sample_hit(handle, hits);
 }
 
+/*
+ * Tells the eviction policy of a hit. The daemon wants to hear of an item only while its mark differs from
+ * its class's epoch, so a hot item is reported seldom.
+ */
 HOT_PATH void report_if_wanted(struct session *session, const struct item *item, uint64_t word)
 {
     const _Atomic uint8_t *epochs = session->arena.header->epochs;
@@ -70,14 +79,17 @@ HOT_PATH void report_if_wanted(struct session *session, const struct item *item,
         hit_ring_report(session->segment, slot_item(word));
 }
 
-/* The daemon will see that it has expired. */
+/* Reports an expired item as if it were hit, so that the daemon looks at it and sees that it has expired. */
 static inline int search_note_expired(struct session *session, uint64_t word)
 {
     hit_ring_report(session->segment, slot_item(word));
     return MISS_EXPIRED;
 }
 
-/* 0, NOT_IN_INDEX, a miss, -ESTALE or -EMFILE. A removed or expired entry also hides whatever flash has. */
+/*
+ * Looks only in the index. Returns 0, NOT_IN_INDEX, a miss, -ESTALE or -EMFILE. A removed or expired entry is
+ * a miss rather than NOT_IN_INDEX, because it also hides whatever flash has.
+ */
 HOT_PATH int search_dram(struct session *session, const struct key *key, unsigned flags, enum pin_limit limit,
                          hc_handle **out)
 {
@@ -96,13 +108,16 @@ HOT_PATH int search_dram(struct session *session, const struct key *key, unsigne
     return entry.view.word & SLOT_REMOVED ? -ENOENT : search_note_expired(session, entry.view.word);
 }
 
-/* For a key that is not in the index. 0 if the request is worth sending, and then it holds a pin. */
+/*
+ * Prepares to ask the daemon for a key that is not in the index. Returns a miss if flash cannot have the key.
+ * With 0 the request is worth sending, and it holds a pin for the answer.
+ */
 int search_prepare_request(struct session *session, const struct key *key, unsigned flags,
                            enum pin_limit limit, struct request *request);
-/* For one that has been answered. 0, -ENOENT, -ETIMEDOUT or -ESTALE. */
+/* Turns the answer to such a request into a handle. Returns 0, -ENOENT, -ETIMEDOUT or -ESTALE. */
 int search_finish_request(struct session *session, const struct request *request, hc_handle **out);
 
-/* All of the above. */
+/* Looks in the index, and then asks the daemon if flash may have the key. */
 int search(struct call *call, struct session *session, const struct key *key, unsigned flags,
            enum pin_limit limit, hc_handle **out);
 
@@ -112,7 +127,10 @@ int search(struct call *call, struct session *session, const struct key *key, un
  */
 int search_conclude(struct session *session, int result, unsigned flags, hc_handle *handle);
 
-/* For a found item that is no chain's head: hides its tag, or drops it and says why it is no value. */
+/*
+ * Makes a found item, other than a chain's head, fit to give to a user. A plain value has its tag hidden.
+ * Anything else is unpinned, and the result says why it is not a value.
+ */
 int search_interpret(hc_handle *handle);
 
 #endif

@@ -1,7 +1,7 @@
 /*
- * Fronting the shared cache. The shared value is the truth: each lookup finds it first, and an object counts
- * only if it was made from that very version. So nothing has to tell a process of another's write, and the
- * order in which threads store their objects does not matter.
+ * An object cache in front of the shared cache. The shared value is the truth: each lookup finds it first,
+ * and uses the process's object only if that was made from the same version. So nothing has to tell a process
+ * of another's write, and the order in which threads store their objects does not matter.
  */
 #ifndef CLIENT_OBJECTS_FRONT_H
 #define CLIENT_OBJECTS_FRONT_H

@@ -1,4 +1,4 @@
-/* The client object, and the state of one call through it. */
+/* The client object, and the checks of arguments that many calls share. */
 #ifndef CLIENT_SESSION_CLIENT_H
 #define CLIENT_SESSION_CLIENT_H
 
@@ -25,8 +25,8 @@ struct hc_client {
 };
 
 /*
- * May be stale, which a call finds out after its pin or its commit. NULL in a child that has not attached
- * yet.
+ * The newest session. It may no longer be current, which a call finds out after its pin or its commit. NULL
+ * in a forked child that has not attached yet.
  */
 static inline struct session *client_session(const hc_client *client)
 {
@@ -34,8 +34,8 @@ static inline struct session *client_session(const hc_client *client)
 }
 
 /*
- * A program built against a later header may pass a larger structure, as long as it asks for nothing by the
- * rest.
+ * A program built against a later header may pass a larger structure. That is fine as long as the fields that
+ * this library does not know are all zero.
  */
 static inline bool options_are_known(const void *options, size_t known_size, size_t size)
 {

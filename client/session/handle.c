@@ -1,4 +1,6 @@
-/* Handles. One inherited through fork is all zeros, which every function here takes in its stride. */
+/*
+ * Handles. One that a child inherited through fork is all zeros, and every public function here accepts that.
+ */
 #include "client/session/handle.h"
 
 #include <errno.h>

@@ -1,4 +1,4 @@
-/* What the library itself needs to know of a handle. */
+/* What the library itself needs to know of a handle, and of the links that a handle on a chain holds. */
 #ifndef CLIENT_SESSION_HANDLE_H
 #define CLIENT_SESSION_HANDLE_H
 
@@ -26,7 +26,10 @@ static inline void handle_hide_tag(hc_handle *handle)
         handle->size -= (uint32_t)sizeof(uint32_t);
 }
 
-/* For a handle that no other thread has seen. */
+/*
+ * Ends a new item's time of being writable. It uses a plain store, so no other thread may have seen the
+ * handle.
+ */
 static inline void handle_settle(hc_handle *handle, bool published)
 {
     atomic_store_explicit(&handle->status, (published ? HANDLE_PUBLISHED : HANDLE_FROZEN) | 1,
@@ -45,7 +48,7 @@ struct chain {
 
 /* NULL for lack of memory. */
 struct chain *chain_create(uint32_t count);
-/* Makes the handle on a head one on its whole value, and takes the chain. */
+/* Turns a handle on a head into one on the whole value. The handle then owns `chain`. */
 void chain_attach(hc_handle *head, struct chain *chain);
 void chain_free(struct chain *chain);
 void chain_copy(const struct chain *chain, void *buffer, size_t capacity);

@@ -10,6 +10,7 @@ static void forget_orphan(struct session *session)
         session_destroy(session);
 }
 
+/* Clears the flag. Returns whether this call was the one that did. */
 static bool claim_orphan(struct hc_handle *handle)
 {
     return atomic_fetch_and(&handle->status, ~STATUS_ORPHAN) & STATUS_ORPHAN;
@@ -32,10 +33,11 @@ static void make_orphan(void *context, unsigned pin, uint64_t word)
 }
 
 /*
- * A release reads its handle's status and then drops its pin, with no atomic operation, which would cost a
- * hit a third of its time. One that races with the marking can miss the mark, so its pin is looked at again.
- * If its thread is held up between those two instructions for longer than this, the session stays mapped
- * until the process ends.
+ * A release reads its handle's status and then drops its pin. It uses no atomic operation, since that would
+ * cost a hit a third of its time. So a release that races with make_orphan() can miss STATUS_ORPHAN and never
+ * lower the count. This finds such handles, which have the flag but no pin, and lowers the count for them. If
+ * the releasing thread is held up between its two instructions for longer than this takes, the session stays
+ * mapped until the process ends.
  */
 static void forget_racing_releases(struct session *session)
 {

@@ -37,7 +37,10 @@ static struct hc_handle *search_from(struct session *session, unsigned range, ui
     return handle;
 }
 
-/* A range has no owner until it has a handle. */
+/*
+ * pin_take_usual() trusts that an owned range has a `next`. So this finds a pin first, and names the owner
+ * last.
+ */
 static void take_range_over(struct session *session, unsigned range)
 {
     struct hc_handle *handle = search_from(session, range, PIN_IDLE);

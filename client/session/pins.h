@@ -8,7 +8,10 @@
 #include "shm/clock.h"
 #include "shm/thread_sanitizer.h"
 
-/* How far into the pins a call may reach. */
+/*
+ * How many of the pins a call may use. The last few are kept for calls that return no handle, so that those
+ * still work when a program holds all the handles that it may.
+ */
 enum pin_limit {
     FOR_HANDLE = HC_MAX_HANDLES,
     FOR_THIS_CALL = PIN_COUNT,
@@ -23,12 +26,14 @@ static inline uintptr_t thread_identity(void)
 #endif
 }
 
+/* The range that a thread tries first: a hash of its identity. */
 static inline unsigned home_pin_range(uintptr_t thread)
 {
     return (uint32_t)thread * UINT32_C(0x9e3779b1) >> 26;
 }
 static_assert(PIN_RANGES == 64, "home_pin_range() takes six bits");
 
+/* Finds or claims the calling thread's range. If all those near its home are taken, it shares its home. */
 unsigned pin_range_claim(struct session *session);
 
 static inline unsigned pin_range_number(struct session *session)
@@ -51,7 +56,9 @@ static inline bool pin_try(struct pin *pin, uint64_t word)
     return atomic_compare_exchange_strong(&pin->word, &expected, word);
 }
 
-/* The pin that this thread used last, if that is free. NULL is no reason to think that there is no other. */
+/*
+ * Takes the pin that this thread used last. NULL means only that this one cannot be had; others may be free.
+ */
 static inline struct hc_handle *pin_take_usual(struct session *session, uint64_t word)
 {
     uintptr_t thread = thread_identity();
@@ -76,9 +83,9 @@ static inline struct hc_handle *pin_take(struct session *session, uint64_t word,
 }
 
 /*
- * For ThreadSanitizer alone. The daemon reuses a chunk only after seeing its pins dropped, so whoever pins
- * those bytes next comes after their earlier holders. The slab stands for them, as it may be cut into other
- * chunks.
+ * ThreadSanitizer cannot see the daemon, which reuses a chunk only after its pins have been dropped. So the
+ * library tells it that whoever pins those bytes next comes after their earlier holders. The slab's address
+ * stands for the bytes, because the slab may meanwhile have been cut into chunks of another size.
  */
 static inline void *pinned_slab(const struct hc_handle *handle)
 {
@@ -100,7 +107,7 @@ static inline struct hc_handle *pin_set(struct session *session, struct hc_handl
 }
 
 /*
- * For a pin that never left the call which took it. Release: the daemon's scan pairs with this. NULL is fine.
+ * Drops a pin whose handle has no other reference. The daemon's scan pairs with this release. NULL is fine.
  */
 static inline void pin_drop(struct hc_handle *handle)
 {

@@ -23,7 +23,10 @@ static void *map_shared(void *at, int descriptor, size_t size, int protection)
 
     if (memory == MAP_FAILED)
         return NULL;
-    /* The segment's mapping is what keeps its lock, and so the daemon's belief that this process lives. */
+    /*
+     * The mapping of the segment keeps its lock, which tells the daemon that this process lives. So a child
+     * must not inherit it.
+     */
     madvise(memory, size, MADV_DONTFORK);
     return memory;
 }

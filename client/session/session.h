@@ -51,7 +51,10 @@ struct hc_handle {
     item_ref ref; /* of a chunk that was allocated, or that the daemon delivered */
     uint8_t epoch_index;
     uint8_t key_size; /* of an allocated item, whose header any writer could overwrite */
-    /* These pass from one holder to the next, as a cache that needs no thread-local storage. */
+    /*
+     * The rest are not about the item. They pass from one holder of the pin to the next, and so serve as a
+     * thread's cache without the cost of thread-local storage.
+     */
     uint16_t sample_mask;
     uint32_t clock_ticks;
     uint64_t clock_read_at;
@@ -62,13 +65,17 @@ struct hc_handle {
 struct handle_extra {
     struct chain *chain;  /* with STATUS_CHAIN */
     uint64_t copied_from; /* by hc_find_to_write(): the version; 0 for any other writable handle */
-    int64_t coarse_read;  /* goes with clock_ticks */
+    int64_t coarse_read;  /* the rest of the handle's reading of the clock; see clock_refresh() */
 };
 
-/* Keeps threads on pins, and so on cache lines, of their own. Sharing a range is slower but correct. */
+/*
+ * Threads that used neighbouring pins would fight over cache lines. So each thread claims a range of
+ * PINS_PER_RANGE pins, and looks there first. Sharing a range is slower but correct.
+ */
 struct pin_range {
     alignas(CACHE_LINE) _Atomic uintptr_t thread;
-    struct hc_handle *_Atomic next; /* has been used before; set before `thread` */
+    /* The pin to try first. It has been used before, so its handle is set up. Stored before `thread`. */
+    struct hc_handle *_Atomic next;
 };
 
 /* An older filter stays mapped, as a thread may still be reading it. */
@@ -82,7 +89,8 @@ struct session {
     const struct beacon *beacon;
     struct segment *segment;
     struct arena arena;
-    item_ref quick_ref_limit; /* an item with a value under QUICK_VALUE_LIMIT fits from here on */
+    /* An item that starts below this offset, with a value under QUICK_VALUE_LIMIT, ends within the arena. */
+    item_ref quick_ref_limit;
     int64_t clock_offset;
     struct filter_view *_Atomic filter;
     const hc_client *client; /* only ever compared */
@@ -112,12 +120,15 @@ void session_destroy(struct session *session);
 int session_adopt_beacon(struct session *session, int descriptor);
 int session_adopt_filter(struct session *session, int descriptor);
 
+/* Makes session_is_current() false for good. */
 void session_retire(struct session *session);
 /* Lets go of a retired session's shared memory, unless a handle still needs it. */
 void session_blank_if_unused(struct session *session);
 
 /*
- * Sequentially consistent: after a pin or a commit, either this sees the end, or whoever ended it sees those.
+ * Whether the arena is still the one that the daemon serves. Ask after a pin or a commit. The loads are
+ * sequentially consistent, so either this sees that the arena has been replaced, or whoever replaced it sees
+ * that pin or commit.
  */
 static inline bool session_is_current(const struct session *session)
 {

@@ -18,7 +18,10 @@ void *map_wiped_on_fork(size_t size, bool huge)
     return memory;
 }
 
-/* The count of changes keeps a thread that was held up from swapping in a successor that is out of date. */
+/*
+ * The list's word counts its changes. Otherwise a thread that was held up could find the same first entry
+ * again, and swap in a successor that is out of date (the ABA problem).
+ */
 static uint64_t free_list_with(uint64_t list, uint32_t first)
 {
     return ((list >> 32) + 1) << 32 | first;

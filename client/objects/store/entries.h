@@ -1,10 +1,13 @@
 /*
  * One process's cached objects. Everything is in one mapping, which a forked child finds zeroed.
  *
- * Entries are numbered, and their memory is never anything else, so a reader may name one that has gone. An
- * entry has a count, of which the cache holds one while it is in the table. Hits do not use that count, as
- * holds.h explains. Each shard has a lock, a table, and a queue in which entries wait for eviction and get a
- * second chance if they were hit. The limits are on the sum of all shards, which take turns to give a victim.
+ * Readers take no lock, so one may still be looking at an entry that has just been freed. That is safe
+ * because entries are a numbered array whose memory is never used for anything else. An entry has a reference
+ * count, and the cache holds one reference while the entry is in the table. Hits do not use that count, as
+ * holds.h explains.
+ *
+ * Each shard has a lock, a table, and a queue in which entries wait for eviction and get a second chance if
+ * they were hit. The limits apply to the sum of all shards, which take turns to give up a victim.
  */
 #ifndef CLIENT_OBJECTS_STORE_ENTRIES_H
 #define CLIENT_OBJECTS_STORE_ENTRIES_H
@@ -36,12 +39,19 @@ static_assert(sizeof(struct object_entry) == CACHE_LINE, "a hit reads one line o
 #define HOLD_FENCED (UINT64_C(1) << 62)  /* a pin, in a process that cannot use membarrier() */
 #define HOLD_COUNT (HOLD_FENCED - 1)
 
-/* A pin, which any thread may take while its entry is NULL, or the counted handle of one entry. */
+/*
+ * A handle is one of two things: a pin, which any thread may take while its `entry` is NULL, or the counted
+ * handle that each entry has in its record.
+ */
 struct hc_object {
     struct object_entry *_Atomic entry;
-    _Atomic uint64_t status; /* its count is of all references, but in a pin of those past the first */
+    /*
+     * HOLD_ flags and a count. A counted handle counts all references, and a pin only those after the first.
+     */
+    _Atomic uint64_t status;
     struct store *store;
-    _Atomic uint32_t owed; /* in a pin: the entry whose count it has been given; changed under debt_lock */
+    /* In a pin: the entry on which a remover has taken a reference for it, or 0. Changed under debt_lock. */
+    _Atomic uint32_t owed;
 };
 
 /* The rest of an entry. But for the handle, it changes under its shard's lock. */
@@ -121,7 +131,7 @@ HOT_PATH bool object_has_key(const struct object_entry *entry, const struct key 
 /* Zeroed, and reserved only as it is touched. NULL on failure. */
 void *map_wiped_on_fork(size_t size, bool huge);
 
-/* An entry that is not in the cache yet, with the one count that is its caller's. -ENOMEM. */
+/* Makes an entry that is not in the cache yet. The caller holds its only reference. -ENOMEM. */
 int entries_prepare(struct store *store, const struct key *key, void *object, size_t size, uint32_t *out);
 /* Gives such an entry back, leaving its object alone. */
 void entries_discard(struct store *store, uint32_t number);

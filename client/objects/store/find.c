@@ -55,7 +55,9 @@ hc_object *store_find_in_full(struct store *store, const struct key *key)
         return handle;
     }
 
-    /* With a count in place of the pin, the removal needs no barrier. */
+    /*
+     * Removing an entry that a pin names costs a membarrier(), so the pin is first exchanged for a reference.
+     */
     uint32_t number = entry_number(store, entry);
     hc_object *counted = hc_object_ref(&store->records[number].handle);
 

@@ -13,7 +13,7 @@ static inline uint32_t cached_clock_now(struct cached_clock *clock)
     return clock_refresh(clock_moment(), 0, &clock->ticks, &clock->read_at, &clock->coarse_read);
 }
 
-/* A hot entry is marked already, and then its line stays shared. */
+/* Reads before it writes. A hot entry has the flag set already, and then its cache line stays shared. */
 HOT_PATH void object_note_hit(struct object_entry *entry)
 {
     if (unlikely(!atomic_load_explicit(&entry->was_hit, memory_order_relaxed)))
@@ -21,8 +21,8 @@ HOT_PATH void object_note_hit(struct object_entry *entry)
 }
 
 /*
- * The usual hit, in a straight line: the key's is the first slot with its tag, and the thread's first pin is
- * free. Returns NULL for anything else.
+ * The fast path. It serves a key whose slot is the first with its tag, when the thread's first pin is free.
+ * For anything else it returns NULL, and the caller tries store_find_in_full().
  */
 HOT_PATH hc_object *store_find_at_first_try(struct store *store, const struct key *key)
 {

@@ -24,7 +24,7 @@ void holds_initialise(struct store *store)
 
 /*
  * Ranges are never given back. The C library reuses the identities of threads that have ended, and so their
- * ranges. A range is marked as used before it has an owner, so that no scan can miss a pin in it.
+ * ranges. A range's bit in `ranges_used` is set before it has an owner, so that no scan can miss a pin in it.
  */
 struct object_pin_range *holds_claim_range(struct store *store)
 {
@@ -73,7 +73,10 @@ static __attribute__((noinline)) void settle(hc_object *pin)
         drop_count(store, due);
 }
 
-/* A pin has room for one debt, and its last holder may not have got round to paying. */
+/*
+ * Takes a reference on the pin's behalf. A pin has room for only one debt, so if its previous holder has not
+ * yet paid an older one, that is paid here.
+ */
 static void lend_count(struct store *store, hc_object *pin, uint32_t number)
 {
     uint32_t due = 0;
@@ -179,7 +182,10 @@ PUBLIC void hc_object_release(hc_object *handle)
         release_slowly(handle, status);
         return;
     }
-    /* Release: a remover's scan pairs with this. Its membarrier() makes a full fence of the compiler's. */
+    /*
+     * A remover's scan pairs with this release. The fence only stops the compiler from reordering; the
+     * remover's membarrier() makes it a full one.
+     */
     atomic_store_explicit(&handle->entry, NULL, memory_order_release);
     atomic_signal_fence(memory_order_seq_cst);
     if (unlikely(atomic_load_explicit(&handle->owed, memory_order_relaxed)))

@@ -1,13 +1,16 @@
 /*
- * Holding an object. A count in its entry would make all readers of a hot key write to one cache line, so a
- * hit names the entry in a pin of its thread's own, and confirms that the table still has it.
+ * Holding an object. A reference count in its entry would make all readers of a hot key write to one cache
+ * line. So a hit instead names the entry in a pin of its thread's own, and confirms that the table still has
+ * it.
  *
- * Whoever takes an entry out of the table then scans the pins. To each that names the entry it gives a count,
- * which the pin owes when it is dropped; so the last release, of whatever kind, runs the destructor.
+ * Whoever takes an entry out of the table then scans the pins. For each pin that names the entry, it takes a
+ * reference on that pin's behalf and notes it in `owed`. This is the pin's debt, which is paid when the pin
+ * is dropped. So the last release, of a pin or of a counted handle, runs the destructor.
  *
- * Dropping a pin is a plain store and then a look at its debt. For one side or the other to see that a debt
- * is due, a fence must lie between the two, and the remover supplies it with membarrier(), in the rare case
- * that it found a pin. Were that to fail, an object would be destroyed late, but never early.
+ * Dropping a pin is a plain store followed by a look at `owed`. Either the holder must see the debt or the
+ * remover must see that the pin was dropped, which needs a fence between that store and that look. To keep
+ * the fence out of every release, the remover imposes it with membarrier(), in the rare case that it found a
+ * pin. Were that to fail, an object would be destroyed late, but never early.
  */
 #ifndef CLIENT_OBJECTS_STORE_HOLDS_H
 #define CLIENT_OBJECTS_STORE_HOLDS_H

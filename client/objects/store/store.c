@@ -174,7 +174,10 @@ static uint32_t judge_oldest(struct store *store, struct shard *shard, uint32_t 
     return 0;
 }
 
-/* Readers could mark entries as fast as this clears them, so after a lap or two it stops heeding them. */
+/*
+ * Evicts until the store is within its limits. Readers could set `was_hit` as fast as this clears it, so
+ * after two laps without a victim it ignores hits, and after four it no longer spares the entry `spared`.
+ */
 static void enforce_limits(struct store *store, uint32_t spared)
 {
     size_t lap = atomic_load(&store->count) + store->shard_count;

@@ -9,7 +9,10 @@ int store_create(const hc_objects_options *options, struct store **out);
 /* -EBUSY while a handle is held. */
 int store_destroy(struct store *store);
 
-/* Puts it in the cache, which takes over that count. `out`, unless NULL, gets a handle. -EEXIST. */
+/*
+ * Puts a prepared entry in the cache, which takes over the caller's reference. `out`, unless NULL, gets a
+ * handle. -EEXIST if the key is there and `only_if_absent` is set.
+ */
 int store_insert(struct store *store, uint32_t number, const struct key *key, bool only_if_absent,
                  hc_object **out);
 /* Takes the shard's lock, for a thread that has no pin free. NULL for a miss. */

@@ -1,7 +1,7 @@
 /*
  * A shard's hash table, from hashes to entry numbers. One writer at a time changes it, and readers take no
- * lock. A number never moves: if its bucket is full it goes in a later one, and each bucket that it passes
- * counts it, so that a search knows when to stop.
+ * lock, so a number never moves. If its bucket is full it goes in a later one. Each bucket counts the numbers
+ * that overflowed past it, so a search can stop at the first bucket whose count is 0.
  */
 #ifndef CLIENT_OBJECTS_STORE_TABLE_H
 #define CLIENT_OBJECTS_STORE_TABLE_H
