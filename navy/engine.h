@@ -1,15 +1,16 @@
 /*
- * An engine: one way to lay records out on a range of a device and to find them again.
+ * An engine is one way to lay records out on a range of a device and to find them again.
  *
- * Its state memory must be right, or repairable by recover(), after every single store. The driver saves that
- * memory byte for byte when sealing, so it holds no pointers. Only the owner's thread calls an engine.
+ * The process that uses Navy, its *owner*, can be killed at any moment, and the next one inherits the state
+ * memory. So that memory must be right, or repairable by recover(), after every single store. The driver
+ * saves it byte for byte when sealing, so it holds no pointers. Only the owner's thread calls an engine.
  */
 #ifndef NAVY_ENGINE_H
 #define NAVY_ENGINE_H
 
 #include "navy/counters.h"
-#include "navy/io/chores.h"
 #include "navy/io/io.h"
+#include "navy/threads/chores.h"
 
 #define MAX_ENGINE_FILTERS 2
 
@@ -31,7 +32,8 @@ struct engine_plan {
     uint64_t state_offset; /* within the engines' state */
     uint64_t state_size;
     unsigned filter_count;
-    struct navy_filter filters[MAX_ENGINE_FILTERS]; /* a record moves only from one to a later one */
+    /* Other processes read the filters in order, so a record may move only from one to a later one. */
+    struct navy_filter filters[MAX_ENGINE_FILTERS];
     uint64_t fingerprint; /* of all that gives the state and the device's bytes their meaning */
 };
 

@@ -4,9 +4,8 @@
 
 #include <errno.h>
 
-#include "navy/block_cache/index.h"
-#include "navy/block_cache/regions.h"
-#include "navy/block_cache/survey.h"
+#include "navy/block_cache/format/index.h"
+#include "navy/block_cache/format/regions.h"
 #include "navy/engine.h"
 
 #define BUCKETS_PER_POLL 2048 /* of a pass over the index */
@@ -28,6 +27,7 @@ struct reader {
     uint64_t bytes_in_flight;
 };
 
+/* A region's part in the present round of eviction. See reclaim.c and evacuate.c. */
 enum region_fate {
     REGION_SPARED,
     REGION_CONDEMNED,
@@ -41,17 +41,27 @@ struct reclaimer {
     bool sweeping;
     bool region_wanted; /* an insert found too little room */
     uint64_t next_bucket;
+    /*
+ * The counters under which the victims' records are lost: when they are evacuated, and when they are swept.
+ */
     enum navy_counter cause;
-    enum navy_counter
-        sweep_cause; /* the same, unless an evacuation has left records that it could not read */
+    enum navy_counter sweep_cause; /* the same, unless an evacuation could not read some records */
 };
 
 struct evacuation {
     bool reading;
-    struct survey *survey; /* once it has been read */
+    struct region_read *read; /* once it has been read */
     uint32_t next_record;
     uint64_t reserve;   /* bytes of the device that inserts leave for reinsertion */
     uint64_t allowance; /* bytes that may be reinserted */
+};
+
+TAILQ_HEAD(region_read_list, region_read);
+
+struct region_reader {
+    struct region_read_list waiting, running;
+    unsigned running_count;
+    struct workers *parser;
 };
 
 struct block_cache {
@@ -62,8 +72,8 @@ struct block_cache {
     struct regions regions;
     struct writer writer;
     struct reader reader;
-    struct surveyor surveyor;
-    struct survey_list scans; /* surveyed, and not yet done */
+    struct region_reader region_reader;
+    struct region_read_list scans; /* those that have been read, and are not yet done */
     struct reclaimer reclaimer;
     struct evacuation evacuation;
     bool insert_deferred; /* the owner got -EAGAIN, and is owed a wake-up */
@@ -114,7 +124,10 @@ static inline bool block_cache_announce(const struct block_cache *cache, const s
            host->departed(host->context, record, buffer, why, can_wait);
 }
 
-/* Is the device in service, and the region still in this use? */
+/*
+ * Whether the device is in service, and the region has not been freed or reused since it had this sequence
+ * number.
+ */
 static inline bool block_cache_region_is(const struct block_cache *cache, uint32_t region, uint64_t sequence)
 {
     return !cache->setup.io->failed && sequence != 0 &&
@@ -136,7 +149,7 @@ int writer_append(struct block_cache *cache, const struct navy_record *record,
 int writer_reinsert(struct block_cache *cache, const struct navy_record *record, struct navy_buffer *source);
 /* Adds nothing more to the open region. */
 void writer_close_region(struct block_cache *cache);
-/* Has the region bytes that are still to be written? */
+/* Whether some of the region's bytes are still in write buffers. */
 bool writer_has_region(const struct block_cache *cache, uint32_t region);
 /* Runs the `released` callbacks that are due. */
 void writer_release(struct block_cache *cache);
@@ -154,18 +167,21 @@ int reader_lookup(struct block_cache *cache, uint64_t hash, const void *key, siz
                   navy_found_callback *found, void *context);
 int reader_extract(struct block_cache *cache, uint64_t hash, const void *key, size_t key_size,
                    navy_found_callback *found, void *context);
-/* Is an extracted record still to be read from a condemned region? */
+/*
+ * Whether an extraction has yet to read its record from a condemned region, which must not be freed until
+ * then.
+ */
 bool reader_needs_victims(const struct block_cache *cache);
 /* Starts the reads that wait, and answers those that need no I/O. */
 void reader_advance(struct block_cache *cache);
 
 int scan_begin(struct block_cache *cache, uint64_t address, uint64_t end_cursor,
                const struct navy_scan_callbacks *callbacks, void *context);
-/* Works on the scans that have been surveyed. Returns whether any is left. */
+/* Works on the scans whose regions have been read. Returns whether any is left. */
 bool scan_advance(struct block_cache *cache);
 
-void evacuation_init(struct block_cache *cache);
-/* Adds to what may be reinserted. */
+void evacuation_init(struct block_cache *cache, uint32_t batch_size);
+/* Each evicted region adds to the number of bytes that may be reinserted. */
 void evacuation_earn(struct block_cache *cache, uint32_t victim);
 /* Does a bounded amount of work on the victims. Returns whether there is more. */
 bool evacuation_advance(struct block_cache *cache);

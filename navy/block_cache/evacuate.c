@@ -5,27 +5,27 @@
  * A record is judged and moved in one step on the owner's thread, and only if the index still points at its
  * old place. So one that was rewritten or removed during the read is simply passed over.
  *
- * Reclaim always gains ground: each region earns reinsertion only half of its bytes, of which little can be
- * saved up, and a reinsertion that would have to wait for a free region is an eviction instead. To make that
- * rare, inserts leave a batch's worth of the device free.
+ * If every record were reinserted, eviction would never free anything. So each evicted region allows only
+ * half of its bytes to be reinserted, and little of that allowance can be saved up. A record whose
+ * reinsertion would have to wait for a free region is evicted instead. To make that rare, inserts leave a
+ * batch's worth of the device free.
  */
 #include <errno.h>
 #include <sys/param.h>
 
-#include "navy/block_cache/block_cache.h"
-#include "navy/block_cache/record.h"
+#include "navy/block_cache/format/record.h"
+#include "navy/block_cache/region_read.h"
 
 #define RECORDS_PER_POLL 4096
 #define SAVED_RESERVES 4 /* lets a few regions in a row survive whole */
 
-void evacuation_init(struct block_cache *cache)
+void evacuation_init(struct block_cache *cache, uint32_t batch_size)
 {
     uint64_t region_size = cache->geometry.region_size;
 
     if (cache->setup.config->reinsertion_hits == 0)
         return;
-    cache->evacuation.reserve =
-        MIN(reclaim_batch_size(cache) * region_size, cache->regions.count * region_size / 4);
+    cache->evacuation.reserve = MIN(batch_size * region_size, cache->regions.count * region_size / 4);
     cache->evacuation.allowance = SAVED_RESERVES * cache->evacuation.reserve;
 }
 
@@ -52,7 +52,7 @@ static int reinsert(struct block_cache *cache, const struct navy_record *record)
         block_index_hits(&cache->index, record->hash) < cache->setup.config->reinsertion_hits)
         return -EPERM;
 
-    int error = writer_reinsert(cache, record, evacuation->survey->buffer);
+    int error = writer_reinsert(cache, record, evacuation->read->buffer);
 
     if (error == 0) {
         evacuation->allowance -= size;
@@ -64,9 +64,9 @@ static int reinsert(struct block_cache *cache, const struct navy_record *record)
 /* Returns false if the record has to wait for a later poll. */
 static bool evacuate_record(struct block_cache *cache, uint32_t number)
 {
-    const struct survey *survey = cache->evacuation.survey;
-    struct navy_record record = survey_record(survey, number);
-    uint64_t address = survey->records[number].address;
+    const struct region_read *read = cache->evacuation.read;
+    struct navy_record record = region_read_record(read, number);
+    uint64_t address = read->records[number].address;
 
     if (!block_index_points_at(&cache->index, record.hash, address))
         return true;
@@ -76,7 +76,7 @@ static bool evacuate_record(struct block_cache *cache, uint32_t number)
 
     if (error == 0 || error == -EAGAIN)
         return error == 0;
-    if (!block_cache_announce(cache, &record, survey->buffer,
+    if (!block_cache_announce(cache, &record, read->buffer,
                               expired ? NAVY_DEPARTURE_EXPIRED : NAVY_DEPARTURE_EVICTED, true))
         return false;
     block_cache_drop(cache, record.hash, address, expired ? NAVY_LOST_EXPIRED : cache->reclaimer.cause);
@@ -87,7 +87,7 @@ static bool evacuate_record(struct block_cache *cache, uint32_t number)
 static bool evacuate_some(struct block_cache *cache)
 {
     struct evacuation *evacuation = &cache->evacuation;
-    uint32_t end = MIN(evacuation->next_record + RECORDS_PER_POLL, evacuation->survey->count);
+    uint32_t end = MIN(evacuation->next_record + RECORDS_PER_POLL, evacuation->read->count);
 
     if (cache->setup.io->failed)
         return true;
@@ -95,19 +95,19 @@ static bool evacuate_some(struct block_cache *cache)
         if (!evacuate_record(cache, evacuation->next_record))
             return false;
     io_wake(cache->setup.io); /* for the rest, and to start copying what was reinserted */
-    return end == evacuation->survey->count;
+    return end == evacuation->read->count;
 }
 
-static void surveyed(struct survey *survey)
+static void region_was_read(struct region_read *read)
 {
-    struct block_cache *cache = survey->cache;
+    struct block_cache *cache = read->cache;
     struct evacuation *evacuation = &cache->evacuation;
 
     evacuation->reading = false;
-    evacuation->survey = survey;
+    evacuation->read = read;
     evacuation->next_record = 0;
-    if (survey->error < 0)
-        cache->reclaimer.sweep_cause = block_cache_loss(survey->error);
+    if (read->error < 0)
+        cache->reclaimer.sweep_cause = block_cache_loss(read->error);
 }
 
 static bool is_worth_reading(const struct block_cache *cache, uint32_t id)
@@ -120,8 +120,8 @@ static void begin_region(struct block_cache *cache, uint32_t id)
 {
     struct evacuation *evacuation = &cache->evacuation;
 
-    evacuation->reading =
-        survey_begin(cache, id * cache->geometry.region_size, sizeof(struct survey), surveyed);
+    evacuation->reading = region_read_begin(cache, id * cache->geometry.region_size,
+                                            sizeof(struct region_read), region_was_read);
     cache->reclaimer.fates[id] = REGION_EVACUATED;
 }
 
@@ -130,10 +130,10 @@ bool evacuation_advance(struct block_cache *cache)
     struct evacuation *evacuation = &cache->evacuation;
     const struct reclaimer *reclaimer = &cache->reclaimer;
 
-    if (evacuation->reading || (evacuation->survey && !evacuate_some(cache)))
+    if (evacuation->reading || (evacuation->read && !evacuate_some(cache)))
         return true;
-    survey_free(evacuation->survey);
-    evacuation->survey = NULL;
+    region_read_free(evacuation->read);
+    evacuation->read = NULL;
     for (uint32_t i = 0; i < reclaimer->victim_count && !evacuation->reading; i++) {
         uint32_t id = reclaimer->victims[i];
 

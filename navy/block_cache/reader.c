@@ -12,7 +12,7 @@
 #include <sys/param.h>
 
 #include "navy/block_cache/block_cache.h"
-#include "navy/block_cache/record.h"
+#include "navy/block_cache/format/record.h"
 #include "navy/units.h"
 
 #define MAX_READS_IN_FLIGHT 128
@@ -20,7 +20,7 @@
 
 struct read {
     struct chore verify; /* first */
-    TAILQ_ENTRY(read) link;
+    TAILQ_ENTRY(read) in_list;
     struct block_cache *cache;
     bool extracting;
     bool counts;          /* in the statistics and the eviction order */
@@ -121,7 +121,7 @@ static void land(struct read *read, int error)
 {
     struct reader *reader = &read->cache->reader;
 
-    TAILQ_REMOVE(&reader->in_flight, read, link);
+    TAILQ_REMOVE(&reader->in_flight, read, in_list);
     reader->reads_in_flight--;
     reader->bytes_in_flight -= read->buffer_size;
     finish_lookup(read, error);
@@ -166,7 +166,7 @@ static void read_from_device(struct read *read)
         finish_lookup(read, error);
         return;
     }
-    TAILQ_INSERT_TAIL(&cache->reader.in_flight, read, link);
+    TAILQ_INSERT_TAIL(&cache->reader.in_flight, read, in_list);
     cache->reader.reads_in_flight++;
     cache->reader.bytes_in_flight += read->buffer_size;
 }
@@ -180,7 +180,7 @@ static void read_from_memory(struct read *read)
     if (error == 0) {
         deliver(read, record, true);
     } else if (error == -EAGAIN) {
-        TAILQ_INSERT_TAIL(&reader->parked, read, link);
+        TAILQ_INSERT_TAIL(&reader->parked, read, in_list);
         reader->waiting_count++;
     } else {
         drop_and_miss(read, NAVY_LOST_CORRUPT);
@@ -218,7 +218,7 @@ static int enqueue(struct block_cache *cache, const struct read *request, const 
     read->sequence = region_at(&cache->regions, read->region)->sequence;
     if (read->key_size > 0)
         memcpy(read->key, key, read->key_size);
-    TAILQ_INSERT_TAIL(&cache->reader.waiting, read, link);
+    TAILQ_INSERT_TAIL(&cache->reader.waiting, read, in_list);
     cache->reader.waiting_count++;
     return 0;
 }
@@ -246,7 +246,7 @@ int reader_extract(struct block_cache *cache, uint64_t hash, const void *key, si
 
 static bool extracts_from_victims(const struct read *read)
 {
-    for (; read; read = TAILQ_NEXT(read, link))
+    for (; read; read = TAILQ_NEXT(read, in_list))
         if (read->extracting && read->cache->reclaimer.fates[read->region] != REGION_SPARED)
             return true;
     return false;
@@ -269,14 +269,14 @@ void reader_advance(struct block_cache *cache)
 {
     struct reader *reader = &cache->reader;
 
-    TAILQ_CONCAT(&reader->parked, &reader->waiting, link);
-    TAILQ_CONCAT(&reader->waiting, &reader->parked, link);
+    TAILQ_CONCAT(&reader->parked, &reader->waiting, in_list);
+    TAILQ_CONCAT(&reader->waiting, &reader->parked, in_list);
 
     /* Callbacks may add to the queue without end; what they add waits for the next poll. */
     for (unsigned left = reader->waiting_count; left > 0 && can_start(reader); left--) {
         struct read *read = TAILQ_FIRST(&reader->waiting);
 
-        TAILQ_REMOVE(&reader->waiting, read, link);
+        TAILQ_REMOVE(&reader->waiting, read, in_list);
         reader->waiting_count--;
         start_lookup(read);
     }
@@ -286,10 +286,10 @@ void reader_advance(struct block_cache *cache)
 
 void reader_stop(struct block_cache *cache)
 {
-    TAILQ_CONCAT(&cache->reader.waiting, &cache->reader.parked, link);
-    TAILQ_CONCAT(&cache->reader.waiting, &cache->reader.in_flight, link);
+    TAILQ_CONCAT(&cache->reader.waiting, &cache->reader.parked, in_list);
+    TAILQ_CONCAT(&cache->reader.waiting, &cache->reader.in_flight, in_list);
     for (struct read *read = TAILQ_FIRST(&cache->reader.waiting), *next; read; read = next) {
-        next = TAILQ_NEXT(read, link);
+        next = TAILQ_NEXT(read, in_list);
         destroy(read);
     }
 }

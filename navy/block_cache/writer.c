@@ -10,7 +10,7 @@
 #include <sys/param.h>
 
 #include "navy/block_cache/block_cache.h"
-#include "navy/block_cache/record.h"
+#include "navy/block_cache/format/record.h"
 #include "navy/units.h"
 
 #define BUFFER_SIZE MIB
@@ -36,7 +36,7 @@ enum buffer_stage {
 
 struct write_buffer {
     struct job copy; /* first */
-    TAILQ_ENTRY(write_buffer) link;
+    TAILQ_ENTRY(write_buffer) in_list;
     struct block_cache *cache;
     struct navy_buffer *memory;
     enum buffer_stage stage;
@@ -113,7 +113,7 @@ bool writer_has_region(const struct block_cache *cache, uint32_t region)
 {
     const struct write_buffer *buffer;
 
-    TAILQ_FOREACH(buffer, &cache->writer.buffers, link)
+    TAILQ_FOREACH(buffer, &cache->writer.buffers, in_list)
     if (buffer->region == region)
         return true;
     return false;
@@ -147,7 +147,7 @@ static int add_buffer(struct block_cache *cache, uint32_t capacity)
     buffer->address = buffer->region * cache->geometry.region_size + region->reserved;
     buffer->capacity = capacity;
     buffer->created_ms = cache->setup.io->clock_ms;
-    TAILQ_INSERT_TAIL(&cache->writer.buffers, buffer, link);
+    TAILQ_INSERT_TAIL(&cache->writer.buffers, buffer, in_list);
     cache->writer.filling = buffer;
     cache->writer.buffered_bytes += capacity;
     return 0;
@@ -282,7 +282,7 @@ static void start_write(struct block_cache *cache, struct write_buffer *buffer)
 
 static void free_buffer(struct block_cache *cache, struct write_buffer *buffer)
 {
-    TAILQ_REMOVE(&cache->writer.buffers, buffer, link);
+    TAILQ_REMOVE(&cache->writer.buffers, buffer, in_list);
     cache->writer.buffered_bytes -= buffer->capacity;
     for (uint32_t i = buffer->copied; i < buffer->count; i++)
         buffer_put(&cache->setup.io->buffers, buffer->records[i].source);
@@ -290,18 +290,18 @@ static void free_buffer(struct block_cache *cache, struct write_buffer *buffer)
     free(buffer);
 }
 
-/* In order, so that one mark for each region says what is on the device. */
+/* Buffers are retired in order, so that one offset for each region, `written`, says what is on the device. */
 static void retire_buffers(struct block_cache *cache)
 {
     struct write_buffer *buffer = TAILQ_FIRST(&cache->writer.buffers);
 
     while (buffer && buffer->stage == FINISHED) {
-        struct write_buffer *next = TAILQ_NEXT(buffer, link);
+        struct write_buffer *next = TAILQ_NEXT(buffer, in_list);
 
         region_at(&cache->regions, buffer->region)->written = end_in_region(buffer);
         free_buffer(cache, buffer);
         block_cache_made_room(cache);
-        if (cache->evacuation.survey)
+        if (cache->evacuation.read)
             io_wake(cache->setup.io);
         buffer = next;
     }
@@ -314,7 +314,7 @@ void writer_advance(struct block_cache *cache, bool draining)
 
     if (buffer && (draining || cache->setup.io->clock_ms - buffer->created_ms >= MAX_BUFFER_AGE_MS))
         close_buffer(cache);
-    TAILQ_FOREACH(buffer, &writer->buffers, link)
+    TAILQ_FOREACH(buffer, &writer->buffers, in_list)
     {
         start_copy(buffer);
         if (buffer->stage == CLOSED && buffer->copied == buffer->count &&
@@ -347,7 +347,7 @@ int writer_find(const struct block_cache *cache, uint64_t address, struct navy_r
 {
     const struct write_buffer *buffer;
 
-    TAILQ_FOREACH(buffer, &cache->writer.buffers, link)
+    TAILQ_FOREACH(buffer, &cache->writer.buffers, in_list)
     {
         if (address - buffer->address >= buffer->used)
             continue;
@@ -372,7 +372,7 @@ void writer_visit(const struct block_cache *cache, uint32_t region, buffered_rec
 {
     const struct write_buffer *buffer;
 
-    TAILQ_FOREACH(buffer, &cache->writer.buffers, link)
+    TAILQ_FOREACH(buffer, &cache->writer.buffers, in_list)
     {
         for (uint32_t i = 0; buffer->region == region && i < buffer->count; i++) {
             struct navy_record record = view_of(buffer, &buffer->records[i]);
@@ -391,7 +391,7 @@ void writer_stop(struct block_cache *cache)
 {
     workers_stop(cache->writer.copier);
     for (struct write_buffer *buffer = TAILQ_FIRST(&cache->writer.buffers), *next; buffer; buffer = next) {
-        next = TAILQ_NEXT(buffer, link);
+        next = TAILQ_NEXT(buffer, in_list);
         free_buffer(cache, buffer);
     }
 }

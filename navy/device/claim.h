@@ -5,9 +5,10 @@
 #include "navy/device/device.h"
 
 /*
- * Two file descriptions, each with a lock. The guard's goes when the process does. The other is used for all
- * I/O, so its lock stays until the last write has finished, even after a kill. That tells a live owner, who
- * is never waited for long, from a dead one, who is.
+ * A killed process's writes can still be in flight, and the next owner must wait for them. It must not wait
+ * long for an owner that is alive, though. Two open file descriptions, each with a lock, tell these cases
+ * apart. The lock of `guard` goes as soon as the process does. `descriptor` is used for all I/O, so its lock
+ * stays until the last write has finished, even after a kill.
  */
 struct claim {
     int guard;

@@ -2,8 +2,8 @@
 #ifndef NAVY_DEVICE_DEVICE_H
 #define NAVY_DEVICE_DEVICE_H
 
-#include "navy/io/workers.h"
 #include "navy/navy.h"
+#include "navy/threads/workers.h"
 
 /* Callers keep no more requests than this in flight. */
 #define DEVICE_QUEUE_DEPTH 256
@@ -59,20 +59,15 @@ typedef bool device_recognizer(const void *start, size_t size);
 typedef int device_opener(const struct navy_config *config, device_recognizer *recognize, int wake,
                           struct device **out, char *reason);
 
-/* Whatever the configuration asks for. */
-device_opener device_open;
-/* Checks that device_open() would get the device, and changes nothing. */
-int device_probe(const struct navy_config *config, device_recognizer *recognize, char *reason);
-
 /*
- * Where a member's first block can be read and written. But for the first, these lie beyond any device's end.
+ * Each member of a striped device has its own superblock. This is the offset at which it is read and written:
+ * 0 for the first member, and for the others an offset beyond the end of any real device.
  */
 static inline uint64_t device_superblock_offset(unsigned member)
 {
     return (uint64_t)member << 56;
 }
 
-bool device_medium_exists(enum navy_medium medium);
 unsigned device_path_count(const struct navy_config *config);
 const char *device_path(const struct navy_config *config, unsigned member);
 /* A job's function that carries out a request through its `descriptor`. */

@@ -85,7 +85,7 @@ static bool strikes(struct fault_device *fault, const struct device_request *req
 static void finish(struct fault_device *fault, struct device_request *request, int32_t result)
 {
     request->result = result;
-    STAILQ_INSERT_TAIL(&fault->finished, &request->job, link);
+    STAILQ_INSERT_TAIL(&fault->finished, &request->job, in_list);
     eventfd_write(fault->wake, 1);
 }
 
@@ -119,7 +119,7 @@ static void submit(struct device *device, struct device_request *request)
     } else if (effect == FAIL || effect == LOSE) {
         finish(fault, request, effect == FAIL ? fault->kind->error : (int32_t)request->size);
     } else if (effect == HANG) {
-        STAILQ_INSERT_TAIL(&fault->hung, &request->job, link);
+        STAILQ_INSERT_TAIL(&fault->hung, &request->job, in_list);
     } else if (effect == DELAY) {
         request->job.run = sleep_a_while;
         workers_submit(fault->sleeper, &request->job);
@@ -157,7 +157,7 @@ static struct device_request *reap(struct device *device)
     struct job *job = STAILQ_FIRST(&fault->finished);
 
     if (job) {
-        STAILQ_REMOVE_HEAD(&fault->finished, link);
+        STAILQ_REMOVE_HEAD(&fault->finished, in_list);
         return (struct device_request *)job;
     }
 
@@ -171,7 +171,7 @@ static void cancel(struct device *device)
     struct fault_device *fault = fault_of(device);
 
     for (struct job *job; (job = STAILQ_FIRST(&fault->hung));) {
-        STAILQ_REMOVE_HEAD(&fault->hung, link);
+        STAILQ_REMOVE_HEAD(&fault->hung, in_list);
         finish(fault, (struct device_request *)job, -ECANCELED);
     }
 }

@@ -10,8 +10,8 @@
 #include <sys/mman.h>
 
 #include "navy/device/claim.h"
-#include "navy/io/chores.h"
 #include "navy/report.h"
+#include "navy/threads/chores.h"
 #include "navy/units.h"
 
 #define COPY_THREADS 2
@@ -61,7 +61,7 @@ static void submit(struct device *device, struct device_request *request)
     copy(&request->job);
     if (STAILQ_EMPTY(&memory->finished))
         eventfd_write(memory->wake, 1);
-    STAILQ_INSERT_TAIL(&memory->finished, &request->job, link);
+    STAILQ_INSERT_TAIL(&memory->finished, &request->job, in_list);
 }
 
 static struct device_request *reap(struct device *device)
@@ -71,7 +71,7 @@ static struct device_request *reap(struct device *device)
 
     if (!job)
         return (struct device_request *)workers_reap(memory->workers);
-    STAILQ_REMOVE_HEAD(&memory->finished, link);
+    STAILQ_REMOVE_HEAD(&memory->finished, in_list);
     return (struct device_request *)job;
 }
 

@@ -8,7 +8,7 @@
 #include <sys/eventfd.h>
 #include <sys/param.h>
 
-#include "navy/device/device.h"
+#include "navy/device/media.h"
 #include "navy/report.h"
 #include "navy/units.h"
 
@@ -51,7 +51,7 @@ static struct device_request *take_first(struct request_queue *queue)
     struct job *job = STAILQ_FIRST(queue);
 
     if (job)
-        STAILQ_REMOVE_HEAD(queue, link);
+        STAILQ_REMOVE_HEAD(queue, in_list);
     return (struct device_request *)job;
 }
 
@@ -113,7 +113,7 @@ static void add_part(struct member *member, struct split *split, uint64_t offset
                     .size = size},
         .split = split,
     };
-    STAILQ_INSERT_TAIL(&member->waiting, &part->request.job, link);
+    STAILQ_INSERT_TAIL(&member->waiting, &part->request.job, in_list);
     feed(member);
 }
 
@@ -160,7 +160,7 @@ static void submit(struct device *device, struct device_request *request)
 
     request->result = split ? 0 : -ENOMEM;
     if (!split) {
-        STAILQ_INSERT_TAIL(&stripe->finished, &request->job, link);
+        STAILQ_INSERT_TAIL(&stripe->finished, &request->job, in_list);
         eventfd_write(stripe->wake, 1);
         return;
     }
@@ -187,7 +187,7 @@ static void finish_part(struct stripe_device *stripe, const struct part *part)
             part->request.result < 0 ? part->request.result : original->result + part->request.result;
     if (--split->unfinished > 0)
         return;
-    STAILQ_INSERT_TAIL(&stripe->finished, &original->job, link);
+    STAILQ_INSERT_TAIL(&stripe->finished, &original->job, in_list);
     free(split);
 }
 
@@ -262,7 +262,7 @@ int stripe_device_open(const struct navy_config *config, device_recognizer *reco
     do {
         struct member *member = &stripe->members[stripe->device.member_count];
         struct navy_config own = stripe_member_config(config, stripe->device.member_count);
-        int error = device_open(&own, recognize, wake, &member->device, reason);
+        int error = medium_open(&own, recognize, wake, &member->device, reason);
 
         if (error < 0) {
             close_stripe(&stripe->device);

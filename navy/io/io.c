@@ -22,7 +22,7 @@
 
 struct io_request {
     struct device_request request; /* first */
-    TAILQ_ENTRY(io_request) link;
+    TAILQ_ENTRY(io_request) in_list;
     struct navy_buffer *buffer;
     io_callback *done; /* NULL once it has run, or must not */
     void *context;
@@ -70,7 +70,7 @@ static void start(struct io *io, struct io_request *request)
     request->deadline_ms = io->clock_ms + io->timeout_ms * factor;
     request->started_us = now_us();
     request->direct = io->device->direct;
-    TAILQ_INSERT_TAIL(&io->in_flight, request, link);
+    TAILQ_INSERT_TAIL(&io->in_flight, request, in_list);
     io->in_flight_count++;
     io->device->methods->submit(io->device, &request->request);
 }
@@ -99,7 +99,7 @@ int io_submit(struct io *io, enum device_operation operation, struct navy_buffer
     if (io->in_flight_count < DEVICE_QUEUE_DEPTH && TAILQ_EMPTY(&io->waiting))
         start(io, request);
     else
-        TAILQ_INSERT_TAIL(&io->waiting, request, link);
+        TAILQ_INSERT_TAIL(&io->waiting, request, in_list);
     return 0;
 }
 
@@ -146,7 +146,7 @@ static void complete(struct io *io, struct io_request *request)
     int32_t result = request->request.result;
     int error = result < 0 ? result : (uint32_t)result == request->request.size ? 0 : -EIO;
 
-    TAILQ_REMOVE(&io->in_flight, request, link);
+    TAILQ_REMOVE(&io->in_flight, request, in_list);
     io->in_flight_count--;
     if (retry_buffered(io, request))
         return;
@@ -165,7 +165,7 @@ static struct io_request *take_waiting(struct io *io)
     struct io_request *request = TAILQ_FIRST(&io->waiting);
 
     if (request)
-        TAILQ_REMOVE(&io->waiting, request, link);
+        TAILQ_REMOVE(&io->waiting, request, in_list);
     return request;
 }
 
@@ -183,7 +183,7 @@ static void drop_waiting(struct io *io, bool with_callbacks)
 
     TAILQ_INIT(&io->waiting);
     for (struct io_request *next; request; request = next) {
-        next = TAILQ_NEXT(request, link);
+        next = TAILQ_NEXT(request, in_list);
         buffer_put(&io->buffers, request->buffer);
         if (with_callbacks)
             request->done(request->context, -ETIMEDOUT);
@@ -195,7 +195,7 @@ static void abandon_requests(struct io *io)
 {
     struct io_request *request;
 
-    TAILQ_FOREACH(request, &io->in_flight, link)
+    TAILQ_FOREACH(request, &io->in_flight, in_list)
     {
         io_callback *done = request->done;
 
@@ -302,7 +302,7 @@ static bool drain(struct io *io)
     struct io_request *request;
     uint64_t deadline_ms = io->clock_ms + (io->failed ? HUNG_CLOSE_WAIT_MS : io->timeout_ms);
 
-    TAILQ_FOREACH(request, &io->in_flight, link)
+    TAILQ_FOREACH(request, &io->in_flight, in_list)
     request->done = NULL;
     drop_waiting(io, false);
     if (io->device->methods->cancel)

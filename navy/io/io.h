@@ -26,7 +26,11 @@ struct io {
     TAILQ_HEAD(, io_request) in_flight; /* oldest first */
     TAILQ_HEAD(, io_request) waiting;   /* for room in the device's queue */
     unsigned in_flight_count;
-    uint64_t clock_ms; /* runs only while the owner does, so that stopping it does not look like a hang */
+    /*
+     * This clock stands still while the owner is stopped, so that stopping it does not look like a hung
+     * device.
+     */
+    uint64_t clock_ms;
     uint64_t last_tick_ms;
     uint32_t timeout_ms;
     unsigned errors_in_a_row[DEVICE_SYNC + 1];

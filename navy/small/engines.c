@@ -8,7 +8,13 @@
 #include <xxhash.h>
 
 #include "navy/report.h"
-#include "navy/small/small.h"
+#include "navy/small/copy_batch.h"
+#include "navy/small/log/log.h"
+#include "navy/small/lookup.h"
+#include "navy/small/rewrite/schedule.h"
+#include "navy/small/scan.h"
+#include "navy/small/state/log_index.h"
+#include "navy/small/state/pending.h"
 
 #define WORKER_COUNT 2
 #define WIPE_STEP_SETS 16384
@@ -53,7 +59,7 @@ static void close_small(struct engine *engine)
     rewrites_stop(small);
     lookups_stop(small);
     scans_stop(small);
-    intakes_stop(small);
+    copy_batches_stop(small);
     activities_stop(small);
     log_stop(small);
     free(small);
@@ -66,7 +72,10 @@ static uint64_t items(const struct engine *engine)
     return small->sets.totals->set_records + small->sets.totals->log_records + small->pending_count;
 }
 
-/* The filter goes last: a record that it lacked could not be invalidated. */
+/*
+ * Empties the sets. Each one's filter is cleared last, since a record that the filter lacked could not be
+ * invalidated.
+ */
 static void wipe(struct small *small, uint64_t first, uint64_t end, enum navy_counter why)
 {
     for (uint64_t set = first; set < end; set++) {
@@ -146,7 +155,7 @@ static void wipe_some(struct small *small)
 
 static bool is_over_limit(const struct small *small)
 {
-    return (small->pending_count > 0 || !LIST_EMPTY(&small->intakes)) &&
+    return (small->pending_count > 0 || !LIST_EMPTY(&small->copy_batches)) &&
            small->buffered_bytes >= small_buffer_limit(small);
 }
 
@@ -183,8 +192,8 @@ static bool poll_small(struct engine *engine, bool draining)
         io_wake(small->setup.io);
     small->insert_deferred &= is_over_limit(small);
 
-    bool busy = small->activity_count + small->log.writes_in_flight > 0 || !LIST_EMPTY(&small->intakes) ||
-                !LIST_EMPTY(&small->scans);
+    bool busy = small->activity_count + small->log.writes_in_flight > 0 ||
+                !LIST_EMPTY(&small->copy_batches) || !LIST_EMPTY(&small->scans);
 
     if (draining && !busy && !small->setup.io->failed && items(engine) > 0)
         sets_save_filter(&small->sets);
@@ -220,7 +229,10 @@ static int defer(struct small *small)
     return -EAGAIN;
 }
 
-/* The record is copied to memory of its own, or its owner's would have to wait for the device. */
+/*
+ * The record is copied to memory of its own. Otherwise the owner could not have its bytes back until they
+ * were on the device.
+ */
 static int insert(struct engine *engine, const struct navy_record *record, navy_released_callback *released,
                   uint64_t cookie)
 {
@@ -230,7 +242,7 @@ static int insert(struct engine *engine, const struct navy_record *record, navy_
         return defer(small);
     small_count(small, NAVY_LOST_REPLACED, small_invalidate(small, record->hash));
 
-    struct pending *pending = intake_reserve(small) ? pending_begin(record) : NULL;
+    struct pending *pending = copy_batch_reserve(small) ? pending_begin(record) : NULL;
     struct activity *activity = pending ? activity_get(small, sets_locate(&small->sets, record->hash)) : NULL;
 
     if (!activity) {
@@ -239,7 +251,7 @@ static int insert(struct engine *engine, const struct navy_record *record, navy_
     }
     small->sets.totals->filter_checksum = 0;
     pending_add(small, activity, pending);
-    intake_add(small, pending, record->value, released, cookie);
+    copy_batch_add(small, pending, record->value, released, cookie);
     return 0;
 }
 

@@ -1,19 +1,21 @@
 /*
- * Lookups and extractions. Where the record may be is settled during the call. If that is memory, the lookup
- * holds it and delivers it where it lies. Otherwise it counts as a reader of its set, which keeps the device
- * from changing under it, and tries the log's page and then the set; a chore verifies and searches each.
- * Invalidating the key meanwhile cancels it.
+ * Lookups and extractions. The call itself decides where the record may be. If that is in memory, the lookup
+ * takes a reference to it and later delivers it from there. Otherwise it reads the log's page and then the
+ * set's, and a chore verifies and searches each. Meanwhile it counts among the set's `readers`, which keeps a
+ * rewrite from changing the device under it. Invalidating the key cancels the lookup.
  */
+#include "navy/small/lookup.h"
+
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
-#include "navy/small/small.h"
+#include "navy/small/rewrite/rewrite.h"
 
 struct lookup {
     struct chore search; /* first */
-    TAILQ_ENTRY(lookup) link;
-    LIST_ENTRY(lookup) sibling;
+    TAILQ_ENTRY(lookup) in_list;
+    struct open_lookup open;
     struct small *small;
     struct activity *activity;
     struct navy_buffer *buffer;
@@ -27,10 +29,8 @@ struct lookup {
     bool from_memory;
     bool matched; /* the buffer has the key's record */
     enum lookup_purpose purpose;
-    bool cancelled;
     navy_found_callback *found;
     void *context;
-    uint64_t hash;
     size_t key_size;
     uint8_t key[];
 };
@@ -41,8 +41,8 @@ static bool is_hit(const struct lookup *lookup)
 
     if (!lookup->matched || lookup->purpose == TO_EXTRACT)
         return lookup->matched;
-    return !lookup->cancelled && !small->setup.io->failed &&
-           sets_filter_has(&small->sets, lookup->activity->set, lookup->hash) &&
+    return !lookup->open.cancelled && !small->setup.io->failed &&
+           sets_filter_has(&small->sets, lookup->activity->set, lookup->open.hash) &&
            !record_has_expired(&lookup->record, small_now(small));
 }
 
@@ -56,10 +56,10 @@ static void deliver(struct lookup *lookup)
         small_count(small, NAVY_BUFFER_HITS, hit && lookup->from_memory);
     }
     lookup->activity->readers -= !lookup->from_memory;
-    LIST_REMOVE(lookup, sibling);
+    LIST_REMOVE(&lookup->open, in_list);
     activity_put(small, lookup->activity);
     if (hit) {
-        lookup->record.hash = lookup->hash;
+        lookup->record.hash = lookup->open.hash;
         lookup->found(lookup->context, &lookup->record, lookup->buffer);
     } else {
         buffer_put(&small->setup.io->buffers, lookup->buffer);
@@ -106,10 +106,10 @@ static void leave_set(struct lookup *lookup, int error)
         small_count(small, NAVY_FALSE_POSITIVES, !lookup->matched && lookup->purpose == TO_USE);
         if (lookup->matched && lookup->purpose == TO_USE && small_has_log(small))
             sets_note_hit(&small->sets, activity->set, (unsigned)lookup->position);
-    } else if (!activity->rewrite) { /* which makes its own judgement */
+    } else if (!activity->rewrite) { /* a rewrite judges the page for itself */
         sets_drop(&small->sets, activity->set, loss_of(error));
         activity_rebase(small, activity);
-        activity_refilter(small, activity, &(struct filter_block){0});
+        refilter_set(small, activity, &(struct filter_block){0});
     }
 }
 
@@ -118,7 +118,7 @@ static void leave_page(struct lookup *lookup, int error)
 {
     struct small *small = lookup->small;
 
-    TAILQ_REMOVE(&small->lookups_reading, lookup, link);
+    TAILQ_REMOVE(&small->lookups_reading, lookup, in_list);
     small->reads_in_flight--;
     lookup->matched = error == 0 && lookup->position >= 0;
     if (lookup->entry.slot)
@@ -126,7 +126,7 @@ static void leave_page(struct lookup *lookup, int error)
     else
         leave_set(lookup, error);
     if (!lookup->matched && lookup->try_set)
-        TAILQ_INSERT_HEAD(&small->lookups_waiting, lookup, link);
+        TAILQ_INSERT_HEAD(&small->lookups_waiting, lookup, in_list);
     else
         deliver(lookup);
 }
@@ -159,32 +159,32 @@ static void start_read(struct lookup *lookup)
 
     if (!lookup->buffer)
         lookup->buffer = buffer_get(&io->buffers, DEVICE_BLOCK);
-    if (lookup->cancelled || !lookup->buffer ||
+    if (lookup->open.cancelled || !lookup->buffer ||
         io_submit(io, DEVICE_READ, lookup->buffer, offset, DEVICE_BLOCK, read_finished, lookup) < 0) {
-        TAILQ_INSERT_TAIL(&small->lookups_ready, lookup, link);
+        TAILQ_INSERT_TAIL(&small->lookups_ready, lookup, in_list);
         return;
     }
-    TAILQ_INSERT_TAIL(&small->lookups_reading, lookup, link);
+    TAILQ_INSERT_TAIL(&small->lookups_reading, lookup, in_list);
     small->reads_in_flight++;
 }
 
 void lookups_advance(struct small *small)
 {
-    TAILQ_CONCAT(&small->lookups_parked, &small->lookups_ready, link);
+    TAILQ_CONCAT(&small->lookups_parked, &small->lookups_ready, in_list);
 
     struct lookup *lookup = TAILQ_FIRST(&small->lookups_parked);
 
     /* Callbacks may add to the queue without end; what they add waits for the next poll. */
     TAILQ_INIT(&small->lookups_parked);
     for (struct lookup *next; lookup; lookup = next) {
-        next = TAILQ_NEXT(lookup, link);
+        next = TAILQ_NEXT(lookup, in_list);
         if (lookup->pending && lookup->pending->copying)
-            TAILQ_INSERT_TAIL(&small->lookups_parked, lookup, link);
+            TAILQ_INSERT_TAIL(&small->lookups_parked, lookup, in_list);
         else
             deliver(lookup);
     }
     while (small->reads_in_flight < MAX_LOOKUP_READS && (lookup = TAILQ_FIRST(&small->lookups_waiting))) {
-        TAILQ_REMOVE(&small->lookups_waiting, lookup, link);
+        TAILQ_REMOVE(&small->lookups_waiting, lookup, in_list);
         start_read(lookup);
     }
 }
@@ -206,7 +206,7 @@ static bool locate(struct lookup *lookup)
 {
     const struct small *small = lookup->small;
     const struct activity *activity = lookup->activity;
-    struct pending *pending = pending_find(activity, lookup->hash);
+    struct pending *pending = pending_find(activity, lookup->open.hash);
 
     if (pending) {
         pending->hit |= lookup->purpose == TO_USE;
@@ -215,14 +215,14 @@ static bool locate(struct lookup *lookup)
     }
     if (rewrite_has_merged(activity->rewrite)) {
         struct navy_buffer *memory = NULL;
-        const struct navy_record *record = rewrite_find(activity->rewrite, lookup->hash, &memory);
+        const struct navy_record *record = rewrite_find(activity->rewrite, lookup->open.hash, &memory);
 
         return hold_in_memory(lookup, record, memory);
     }
-    if (!log_find(small, activity->set, lookup->hash, &lookup->entry))
+    if (!log_find(small, activity->set, lookup->open.hash, &lookup->entry))
         lookup->entry.slot = NULL;
     lookup->word = sets_load(&small->sets, activity->set);
-    lookup->try_set = activity_allows(small, activity, activity->set, lookup->hash);
+    lookup->try_set = activity_allows(small, activity, activity->set, lookup->open.hash);
     return lookup->entry.slot || lookup->try_set;
 }
 
@@ -236,12 +236,12 @@ static int enqueue(struct lookup *lookup)
         free(lookup);
         return -ENOENT;
     }
-    LIST_INSERT_HEAD(&activity->lookups, lookup, sibling);
+    LIST_INSERT_HEAD(&activity->lookups, &lookup->open, in_list);
     activity->readers += !lookup->from_memory;
 
     struct lookup_queue *queue = lookup->from_memory ? &small->lookups_ready : &small->lookups_waiting;
 
-    TAILQ_INSERT_TAIL(queue, lookup, link);
+    TAILQ_INSERT_TAIL(queue, lookup, in_list);
     return 0;
 }
 
@@ -266,33 +266,20 @@ int lookup_start(struct small *small, uint64_t hash, const void *key, size_t key
                               .purpose = purpose,
                               .found = found,
                               .context = context,
-                              .hash = hash,
+                              .open = {.hash = hash, .can_be_cancelled = purpose != TO_EXTRACT},
                               .key_size = key_size};
     if (key_size > 0)
         memcpy(lookup->key, key, key_size);
     return enqueue(lookup);
 }
 
-void lookups_cancel(const struct activity *activity, uint64_t hash)
-{
-    for (struct lookup *lookup = LIST_FIRST(&activity->lookups); lookup; lookup = LIST_NEXT(lookup, sibling))
-        lookup->cancelled |= lookup->hash == hash && lookup->purpose != TO_EXTRACT;
-}
-
-void lookups_cancel_unfiltered(const struct activity *activity)
-{
-    for (struct lookup *lookup = LIST_FIRST(&activity->lookups); lookup; lookup = LIST_NEXT(lookup, sibling))
-        lookup->cancelled |= lookup->purpose != TO_EXTRACT &&
-                             !sets_filter_has(&lookup->small->sets, activity->set, lookup->hash);
-}
-
 void lookups_stop(struct small *small)
 {
-    TAILQ_CONCAT(&small->lookups_waiting, &small->lookups_parked, link);
-    TAILQ_CONCAT(&small->lookups_waiting, &small->lookups_ready, link);
-    TAILQ_CONCAT(&small->lookups_waiting, &small->lookups_reading, link);
+    TAILQ_CONCAT(&small->lookups_waiting, &small->lookups_parked, in_list);
+    TAILQ_CONCAT(&small->lookups_waiting, &small->lookups_ready, in_list);
+    TAILQ_CONCAT(&small->lookups_waiting, &small->lookups_reading, in_list);
     for (struct lookup *lookup = TAILQ_FIRST(&small->lookups_waiting), *next; lookup; lookup = next) {
-        next = TAILQ_NEXT(lookup, link);
+        next = TAILQ_NEXT(lookup, in_list);
         buffer_put(&small->setup.io->buffers, lookup->buffer);
         free(lookup);
     }

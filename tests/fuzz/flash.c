@@ -7,11 +7,11 @@
 #include <string.h>
 #include <xxhash.h>
 
-#include "navy/block_cache/index.h"
-#include "navy/block_cache/record.h"
-#include "navy/block_cache/regions.h"
-#include "navy/layout.h"
-#include "navy/superblock.h"
+#include "navy/block_cache/format/index.h"
+#include "navy/block_cache/format/record.h"
+#include "navy/block_cache/format/regions.h"
+#include "navy/layout/layout.h"
+#include "navy/layout/superblock.h"
 #include "tests/fuzz/harness.h"
 
 #define ITEMS 200

@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <string.h>
 
-#include "navy/admission.h"
+#include "navy/driver/admission.h"
 #include "tests/navy/rig.h"
 
 #define TICKS_PER_SECOND 8

@@ -5,7 +5,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "navy/driver.h"
+#include "navy/driver/driver.h"
 #include "tests/navy/small/both.h"
 
 #define SMALL 100

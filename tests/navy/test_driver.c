@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <string.h>
 
-#include "navy/latency.h"
+#include "navy/driver/latency.h"
 #include "tests/navy/rig.h"
 
 #define SMALL 200

@@ -1,5 +1,5 @@
 /* More requests at once than a device's queue holds. */
-#include "navy/driver.h"
+#include "navy/driver/driver.h"
 #include "tests/navy/rig.h"
 
 #define REQUESTS (3 * DEVICE_QUEUE_DEPTH)

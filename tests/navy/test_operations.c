@@ -6,8 +6,8 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "navy/driver.h"
-#include "navy/io/workers.h"
+#include "navy/driver/driver.h"
+#include "navy/threads/workers.h"
 #include "tests/navy/rig.h"
 
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))

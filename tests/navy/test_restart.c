@@ -6,8 +6,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "navy/block_cache/index.h"
-#include "navy/layout.h"
+#include "navy/block_cache/format/index.h"
+#include "navy/layout/layout.h"
 #include "tests/navy/rig.h"
 
 #define ITEMS 500

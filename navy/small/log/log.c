@@ -6,10 +6,12 @@
  * a set's records. When a bucket is full, its set with the most records moves them out: that is the cheapest
  * write to be had. To free the oldest pages, a sweep of the index sends their sets to be rewritten.
  */
+#include "navy/small/log/log.h"
+
 #include <errno.h>
 #include <stdlib.h>
 
-#include "navy/small/log/partition.h"
+#include "navy/small/log/steps.h"
 
 static uint64_t slot_count(const struct shape *shape)
 {
@@ -68,54 +70,6 @@ void log_recount(struct small *small)
     small->sets.totals->log_records = count;
 }
 
-void log_enqueue(struct small *small, struct pending *pending)
-{
-    struct partition *partition = partition_of(small, pending->activity->set);
-
-    if (TAILQ_EMPTY(&partition->queued))
-        partition->queued_since_ms = small->setup.io->clock_ms;
-    log_join(pending, &partition->queued);
-    partition->queued_bytes += page_record_size(&pending->record);
-    if (!partition->busy)
-        TAILQ_INSERT_TAIL(&small->log.busy, partition, link);
-    partition->busy = true;
-}
-
-void log_dequeue(struct small *small, struct pending *pending)
-{
-    struct partition *partition = partition_of(small, pending->activity->set);
-
-    if (pending->log_queue == &partition->queued)
-        partition->queued_bytes -= page_record_size(&pending->record);
-    TAILQ_REMOVE(pending->log_queue, pending, log_link);
-    pending->log_queue = NULL;
-}
-
-void log_discard(struct small *small, struct pending *pending)
-{
-    struct activity *activity = pending->activity;
-
-    pending_remove(small, pending);
-    activity_put(small, activity);
-}
-
-void log_drop_queue(struct small *small, struct pending_queue *queue, enum navy_counter why)
-{
-    for (struct pending *pending = TAILQ_FIRST(queue), *next; pending; pending = next) {
-        next = TAILQ_NEXT(pending, log_link);
-        log_discard(small, pending);
-        small_count(small, why, 1);
-    }
-}
-
-void log_request(struct small *small, uint64_t set, unsigned reason)
-{
-    struct activity *activity = activity_get(small, set);
-
-    if (activity)
-        activity_request(small, activity, reason);
-}
-
 static void advance(struct partition *partition, bool hurry)
 {
     struct small *small = partition->small;
@@ -142,15 +96,15 @@ void log_advance(struct small *small, bool hurry)
 
     /* They take turns at being first for the writes. */
     if (partition) {
-        TAILQ_REMOVE(&small->log.busy, partition, link);
-        TAILQ_INSERT_TAIL(&small->log.busy, partition, link);
+        TAILQ_REMOVE(&small->log.busy, partition, in_list);
+        TAILQ_INSERT_TAIL(&small->log.busy, partition, in_list);
     }
     partition = TAILQ_FIRST(&small->log.busy);
     for (struct partition *next; partition; partition = next) {
         advance(partition, hurry);
-        next = TAILQ_NEXT(partition, link);
+        next = TAILQ_NEXT(partition, in_list);
         partition->busy = !is_idle(partition);
         if (!partition->busy)
-            TAILQ_REMOVE(&small->log.busy, partition, link);
+            TAILQ_REMOVE(&small->log.busy, partition, in_list);
     }
 }

@@ -1,7 +1,7 @@
 /* Writing the log's queued records, a segment at a time. */
 #include <stdlib.h>
 
-#include "navy/small/log/partition.h"
+#include "navy/small/log/steps.h"
 
 #define SEGMENT_PAGES 32         /* in one write */
 #define AGE_MS_PER_PARTITION 500 /* so that part-filled pages come at the same rate on any device */
@@ -98,8 +98,8 @@ static void plan_page(struct segment *segment)
 }
 
 /*
- * Takes up to `pages` pages, leaving what would not fill the last unless it is the only one. Returns how
- * many.
+ * Starts a write of up to `pages` pages, and returns how many it took. Records that would not fill the last
+ * page stay in the queue, unless that page is the only one.
  */
 static uint64_t start_segment(struct partition *partition, uint64_t pages)
 {
@@ -125,7 +125,10 @@ static uint64_t start_segment(struct partition *partition, uint64_t pages)
     return segment->page_count;
 }
 
-/* Records wait for the index a segment at a time, so that each poll has few to try again. */
+/*
+ * Records that find their bucket full are tried again in every poll. To keep those few, no write starts while
+ * a record from more than a segment ago still waits for the index.
+ */
 void partition_write(struct partition *partition, bool hurry)
 {
     const struct small *small = partition->small;

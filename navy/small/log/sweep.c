@@ -1,17 +1,20 @@
 /* Freeing the log's oldest pages, by sending the sets that have records there to be rewritten. */
-#include "navy/small/log/partition.h"
+#include "navy/small/log/steps.h"
 
 #define SWEEP_STEP_BUCKETS 1024
 #define MAX_WAITING_REWRITES 256
 
-/* Whether a rewrite would only find that the record has to go, and nobody wants to see it. */
+/*
+ * A record that is due can be dropped without any I/O if a rewrite would only drop it too: it was never hit,
+ * its set is full and has too few records in the log to be worth writing, and nobody watches departures.
+ */
 static bool can_drop_unread(const struct small *small, uint64_t set, const struct log_entry *due)
 {
     struct set_word word = sets_load(&small->sets, set);
     unsigned count = 0;
 
     if (due->hit || small->setup.switches->watch_departures || word.count == 0 || word.room > 0 ||
-        word.marks != 0 || activity_find(small, set))
+        word.dead_keys != 0 || activity_find(small, set))
         return false;
     for (struct log_entry entry = {0}; log_next(small, set, &entry);)
         count++;
@@ -72,7 +75,10 @@ bool partition_sweep(struct partition *partition)
     partition->sweep_bucket = 0;
     if (partition->sweep_is_clean)
         partition->ring->tail = partition->sweep_end;
-    /* What this pass found may have gone during it, and then no I/O would bring another poll. */
+    /*
+     * The records that this pass found may have gone during it. With no I/O in flight nothing would then
+     * bring another poll, so the caller must ask for one.
+     */
     return !partition->sweep_is_clean &&
            small->waiting_count + small->rewrite_count + small->log.writes_in_flight == 0;
 }

@@ -60,7 +60,7 @@ static void settle(struct rewrite *rewrite, const struct candidate *candidate)
     }
 }
 
-static struct set_word unmarked_word(const struct rewrite *rewrite)
+static struct set_word word_without_dead(const struct rewrite *rewrite)
 {
     const struct merge *merge = &rewrite->merge;
     struct set_word word = sets_load(&rewrite->small->sets, merge->set);
@@ -79,7 +79,7 @@ static struct set_word unmarked_word(const struct rewrite *rewrite)
 static void commit_word(struct rewrite *rewrite, struct filter_block *block)
 {
     struct small *small = rewrite->small;
-    struct set_word unmarked = unmarked_word(rewrite), word = unmarked;
+    struct set_word base = word_without_dead(rewrite), word = base;
     uint64_t dead[PAGE_MAX_RECORDS];
     uint32_t dead_count = 0;
 
@@ -92,14 +92,14 @@ static void commit_word(struct rewrite *rewrite, struct filter_block *block)
             sets_block_add(&small->sets, block, candidate->record.hash);
         } else {
             dead[dead_count++] = candidate->record.hash;
-            word = word_marked(word, candidate->record.hash);
+            word = word_with_dead(word, candidate->record.hash);
         }
     }
     sets_store(&small->sets, rewrite->merge.set, word);
     activity_rebase(small, rewrite->activity);
-    rewrite->activity->base = unmarked;
+    rewrite->activity->base = base;
     for (uint32_t i = 0; i < dead_count; i++)
-        activity_mark(small, rewrite->activity, dead[i]);
+        activity_note_dead(small, rewrite->activity, dead[i]);
 }
 
 static void commit(struct rewrite *rewrite)
@@ -114,7 +114,7 @@ static void commit(struct rewrite *rewrite)
         sets_clear_hits(&small->sets, rewrite->merge.set);
     else
         small->sets.totals->set_checks++;
-    activity_refilter(small, rewrite->activity, &block);
+    refilter_set(small, rewrite->activity, &block);
     rewrite_finish(rewrite);
 }
 
@@ -132,8 +132,8 @@ static void write_finished(void *context, int error)
 }
 
 /*
- * After a kill either image may be on the device. The marks hold for both: whatever the new one has is in the
- * filter, so invalidating it has left a mark, or will.
+ * After a kill during the write, either image may be on the device. The word's dead keys are right for both:
+ * every key of the new image is in the filter, so invalidating it has noted it as dead, or will.
  */
 static void start_write(struct rewrite *rewrite)
 {
@@ -174,12 +174,15 @@ static bool offer_departures(struct rewrite *rewrite, bool can_wait)
         if (is_incoming(candidate))
             small_count(small, counter_of(candidate->fate), remove_incoming(small, candidate));
         else
-            activity_mark(small, rewrite->activity, candidate->record.hash);
+            activity_note_dead(small, rewrite->activity, candidate->record.hash);
     }
     return true;
 }
 
-/* Lookups that began before the merge read the device, and later ones do not, so this wait is short. */
+/*
+ * The page must not change under a lookup that is reading it. Only lookups that began before the merge ended
+ * read the device, so the wait for them is short.
+ */
 void rewrite_conclude(struct rewrite *rewrite, bool draining)
 {
     if (rewrite->activity->readers > 0 ||

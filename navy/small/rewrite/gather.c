@@ -11,7 +11,7 @@ static bool gather_incoming(struct rewrite *rewrite)
     struct pending *first = TAILQ_FIRST(&rewrite->activity->pending);
     size_t count = rewrite->log_count + PAGE_MAX_RECORDS;
 
-    for (const struct pending *pending = first; pending; pending = TAILQ_NEXT(pending, link))
+    for (const struct pending *pending = first; pending; pending = TAILQ_NEXT(pending, in_list))
         count++;
     merge->candidates = malloc(count * sizeof(*merge->candidates));
     if (!merge->candidates)
@@ -24,7 +24,7 @@ static bool gather_incoming(struct rewrite *rewrite)
                                    .page = read->page,
                                    .hit = read->entry.hit,
                                    .fate = read->error < 0 ? FATE_UNREADABLE : FATE_STAYS};
-    for (struct pending *pending = first; pending; pending = TAILQ_NEXT(pending, link)) {
+    for (struct pending *pending = first; pending; pending = TAILQ_NEXT(pending, in_list)) {
         buffer_hold(&pending->memory);
         merge->candidates[merge->incoming_count++] = (struct candidate){
             .record = pending->record, .pending = pending, .hit = pending->hit, .carries = pending->carries};
@@ -59,7 +59,7 @@ static void start_merge(struct rewrite *rewrite)
     struct small *small = rewrite->small;
     struct merge *merge = &rewrite->merge;
 
-    scans_board(rewrite->activity);
+    rewrite_take_scans(rewrite->activity);
     rewrite->new_image = buffer_get(&small->setup.io->buffers, DEVICE_BLOCK);
     if (rewrite->error < 0 || !rewrite->new_image || !copy_dead(merge, rewrite->activity) ||
         !gather_incoming(rewrite)) {

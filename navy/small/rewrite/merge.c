@@ -74,7 +74,10 @@ static void read_old_image(struct merge *merge)
     merge->image_size = cursor.offset;
 }
 
-/* The next image must differ from what the device has, or losing its write would validate that. */
+/*
+ * The next image's sequence number must differ from the one on the device. Otherwise, if its write were lost,
+ * the old page would pass for the new one.
+ */
 static void choose_sequence(struct merge *merge)
 {
     uint8_t on_device = merge->old_image ? page_sequence(merge->old_image) : 0;
@@ -125,7 +128,7 @@ static bool meets_threshold(const struct merge *merge, const struct tally *tally
 
 static bool is_worth_a_write(const struct merge *merge, const struct tally *tally)
 {
-    if (tally->dead > EXACT_MARKS)
+    if (tally->dead > MAX_EXACT_DEAD)
         return true;
     if (tally->incoming == 0 || !(merge->reasons & (REWRITE_FORCED | REWRITE_DUE)))
         return false;

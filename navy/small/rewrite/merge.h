@@ -2,15 +2,17 @@
 #ifndef NAVY_SMALL_REWRITE_MERGE_H
 #define NAVY_SMALL_REWRITE_MERGE_H
 
-#include "navy/small/small.h"
+#include "navy/small/state/log_index.h"
+#include "navy/small/state/pending.h"
 
 enum fate {
     FATE_STAYS, /* where it is, or in the new image if there is one */
     FATE_DEAD,
     FATE_UNREADABLE,
     FATE_CORRUPT,
+    /* Its set is not being written, but it was hit, so it goes back into the log. */
     FATE_READMITTED,
-    FATE_CARRIED, /* round the log once more, for its set to gather more records */
+    FATE_CARRIED, /* goes round the log again, while its set collects more records */
     FATE_EXPIRED, /* this and those after it are departures */
     FATE_EVICTED,
     FATE_BELOW_THRESHOLD,

@@ -1,16 +1,15 @@
 /*
- * A rewrite reads a set and its records in the log, has a worker merge them with the pending ones, offers the
- * owner those that depart, and writes the new image, if the merge found that worth while.
+ * A rewrite reads a set's image and its records in the log (gather.c), and has a worker merge them with the
+ * pending ones (merge.c). It then offers the owner the records that depart, and writes the new image if the
+ * merge found that worth while (commit.c). schedule.c moves it through these stages.
  *
- * Keys go on being invalidated throughout, so whether a candidate is still alive is asked of the place that
- * it came from. Those that died too late to be left out are marked dead in the store that commits the image.
+ * Keys go on being invalidated throughout, so whether a candidate is still alive is always asked of the place
+ * that it came from. One that died too late to be left out of the new image is noted as dead by the same
+ * store that commits the image.
  */
-#include <stdlib.h>
-#include <sys/param.h>
-
 #include "navy/small/rewrite/rewrite.h"
 
-#define REWRITE_BYTES (32 * KIB) /* about what one holds */
+#include <stdlib.h>
 
 bool rewrite_is_alive(const struct rewrite *rewrite, const struct candidate *candidate)
 {
@@ -49,8 +48,8 @@ const struct navy_record *rewrite_find(const struct rewrite *rewrite, uint64_t h
     return NULL;
 }
 
-void rewrite_visit(const struct rewrite *rewrite, void (*visit)(void *, const struct navy_record *),
-                   void *context)
+static void rewrite_visit(const struct rewrite *rewrite, void (*visit)(void *, const struct navy_record *),
+                          void *context)
 {
     uint32_t now = small_now(rewrite->small);
 
@@ -62,7 +61,25 @@ void rewrite_visit(const struct rewrite *rewrite, void (*visit)(void *, const st
     }
 }
 
-static void destroy(struct rewrite *rewrite)
+void rewrite_take_scans(struct activity *activity)
+{
+    activity->scans_in_merge = activity->scans_waiting;
+    SLIST_INIT(&activity->scans_waiting);
+}
+
+void rewrite_serve_scans(struct activity *activity, const struct rewrite *rewrite)
+{
+    struct scan_request *request = SLIST_FIRST(&activity->scans_in_merge);
+
+    SLIST_INIT(&activity->scans_in_merge);
+    for (; request; request = SLIST_NEXT(request, in_list)) {
+        if (rewrite)
+            rewrite_visit(rewrite, request->scan->callbacks.visit, request->scan->context);
+        request->scan->sets_left--;
+    }
+}
+
+void rewrite_destroy(struct rewrite *rewrite)
 {
     struct buffer_pool *buffers = &rewrite->small->setup.io->buffers;
 
@@ -86,9 +103,9 @@ void rewrite_finish(struct rewrite *rewrite)
     unsigned reasons =
         activity->reasons | (sets_load(&small->sets, activity->set).coarse ? REWRITE_CHECK : 0);
 
-    LIST_REMOVE(rewrite, link);
+    LIST_REMOVE(rewrite, in_list);
     small->rewrite_count--;
-    destroy(rewrite);
+    rewrite_destroy(rewrite);
     activity->rewrite = NULL;
     activity->reasons = 0;
     if (reasons)
@@ -101,15 +118,15 @@ static void drop_everything(struct small *small, struct activity *activity, enum
 {
     sets_drop(&small->sets, activity->set, why);
     for (struct pending *pending = TAILQ_FIRST(&activity->pending), *next; pending; pending = next) {
-        next = TAILQ_NEXT(pending, link);
+        next = TAILQ_NEXT(pending, in_list);
         pending_remove(small, pending);
         small_count(small, why, 1);
     }
     for (struct log_entry entry = {0}; log_next(small, activity->set, &entry);)
         small_count(small, why, log_remove(small, &entry));
     activity_rebase(small, activity);
-    activity_refilter(small, activity, &(struct filter_block){0});
-    scans_serve(activity, NULL);
+    refilter_set(small, activity, &(struct filter_block){0});
+    rewrite_serve_scans(activity, NULL);
 }
 
 void rewrite_fail(struct rewrite *rewrite, enum navy_counter why)
@@ -118,75 +135,4 @@ void rewrite_fail(struct rewrite *rewrite, enum navy_counter why)
 
     drop_everything(small, rewrite->activity, small->setup.io->failed ? NAVY_LOST_OUT_OF_SERVICE : why);
     rewrite_finish(rewrite);
-}
-
-void rewrites_reap(struct small *small)
-{
-    for (struct job *job; (job = workers_reap(small->workers));) {
-        struct rewrite *rewrite = (struct rewrite *)job;
-
-        if (!rewrite->merge.old_image_is_valid) {
-            sets_drop(&small->sets, rewrite->merge.set, NAVY_LOST_CORRUPT);
-            activity_rebase(small, rewrite->activity);
-        }
-        rewrite->stage = MERGED;
-        scans_serve(rewrite->activity, rewrite);
-    }
-}
-
-static void run_merge(struct job *job)
-{
-    merge_run(&((struct rewrite *)job)->merge);
-}
-
-static bool start_next(struct small *small)
-{
-    struct activity *activity = TAILQ_FIRST(&small->waiting);
-    size_t log_count = 0;
-
-    for (struct log_entry entry = {0}; log_next(small, activity->set, &entry);)
-        log_count++;
-
-    struct rewrite *rewrite = malloc(sizeof(*rewrite) + log_count * sizeof(struct log_read));
-
-    if (!rewrite)
-        return false;
-    *rewrite = (struct rewrite){
-        .job.run = run_merge,
-        .small = small,
-        .activity = activity,
-        .merge = {.sets = &small->sets, .set = activity->set, .reasons = activity->reasons},
-    };
-    TAILQ_REMOVE(&small->waiting, activity, link);
-    small->waiting_count--;
-    activity->reasons = 0;
-    activity->rewrite = rewrite;
-    LIST_INSERT_HEAD(&small->rewrites, rewrite, link);
-    small->rewrite_count++;
-    rewrite_gather(rewrite);
-    return true;
-}
-
-void rewrites_advance(struct small *small, bool draining)
-{
-    uint64_t limit = MIN(small_buffer_limit(small) / REWRITE_BYTES + 1, MAX_REWRITES);
-
-    for (struct rewrite *rewrite = LIST_FIRST(&small->rewrites), *next; rewrite; rewrite = next) {
-        next = LIST_NEXT(rewrite, link);
-        if (rewrite->stage == GATHERED)
-            rewrite_merge_if_whole(rewrite);
-        else if (rewrite->stage == MERGED)
-            rewrite_conclude(rewrite, draining);
-    }
-    while (small->waiting_count > 0 && small->rewrite_count < limit)
-        if (!start_next(small))
-            break;
-}
-
-void rewrites_stop(struct small *small)
-{
-    for (struct rewrite *rewrite = LIST_FIRST(&small->rewrites), *next; rewrite; rewrite = next) {
-        next = LIST_NEXT(rewrite, link);
-        destroy(rewrite);
-    }
 }

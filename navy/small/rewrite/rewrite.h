@@ -20,7 +20,7 @@ struct log_read {
 
 struct rewrite {
     struct job job; /* first */
-    LIST_ENTRY(rewrite) link;
+    LIST_ENTRY(rewrite) in_list;
     struct small *small;
     struct activity *activity;
     enum stage stage;
@@ -38,10 +38,28 @@ static inline bool is_incoming(const struct candidate *candidate)
     return candidate->pending || candidate->entry.slot;
 }
 
-/* rewrite.c */
 bool rewrite_is_alive(const struct rewrite *rewrite, const struct candidate *candidate);
 /* What the candidate's key and value lie in. */
 struct navy_buffer *rewrite_memory_of(const struct rewrite *rewrite, const struct candidate *candidate);
+/*
+ * Once this is true the set's page may be overwritten at any time, so lookups must use rewrite_find(), which
+ * has all the records of the image and of the log.
+ */
+bool rewrite_has_merged(const struct rewrite *rewrite);
+/* NULL if the key has no living record there. `memory` gets the buffer that the record lies in. */
+const struct navy_record *rewrite_find(const struct rewrite *rewrite, uint64_t hash,
+                                       struct navy_buffer **memory);
+
+/*
+ * Called as the rewrite gathers its pending records. Only the scans that wait by now can be served by its
+ * merge; a later one might miss a newer record.
+ */
+void rewrite_take_scans(struct activity *activity);
+/* Shows those scans the records that the merge has found. If `rewrite` is NULL, the set counts as empty. */
+void rewrite_serve_scans(struct activity *activity, const struct rewrite *rewrite);
+
+/* Only frees its memory. */
+void rewrite_destroy(struct rewrite *rewrite);
 /* These two free the rewrite. A failure loses all of the set's records. */
 void rewrite_finish(struct rewrite *rewrite);
 void rewrite_fail(struct rewrite *rewrite, enum navy_counter why);

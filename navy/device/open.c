@@ -1,0 +1,28 @@
+#include "navy/device/open.h"
+
+#include "navy/device/media.h"
+
+int device_probe(const struct navy_config *config, device_recognizer *recognize, char *reason)
+{
+    unsigned count = device_path_count(config);
+    int error = 0;
+
+    for (unsigned i = 0; error == 0 && i < count; i++) {
+        struct navy_config member = count > 1 ? stripe_member_config(config, i) : *config;
+
+        error = medium_probe(&member, recognize, reason);
+    }
+    return error;
+}
+
+int device_open(const struct navy_config *config, device_recognizer *recognize, int wake, struct device **out,
+                char *reason)
+{
+    if (device_path_count(config) == 1)
+        return medium_open(config, recognize, wake, out, reason);
+
+    /* So that a member that is refused leaves no new files at the others' paths. */
+    int error = device_probe(config, recognize, reason);
+
+    return error < 0 ? error : stripe_device_open(config, recognize, wake, out, reason);
+}
