@@ -26,7 +26,8 @@ fuzz_targets = {
     [config_dep, libm]],
   'stream': [files('../../proto/builder.c', '../../proto/message.c', '../../proto/stream.c'), msgpack],
   'trace': [
-    [units_source, bench / 'utf16.c', bench / 'trace/input.c', bench / 'trace/lines.c', bench / 'trace/trace.c'],
+    [units_source, bench / 'utf16.c', bench / 'trace/input.c', bench / 'trace/lines.c', bench / 'trace/reader.c',
+      bench / 'trace/trace.c'],
     zstd],
 }
 

@@ -1,7 +1,7 @@
-#include "tools/hcbench/commands/commands.h"
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/commands.h"
 #include "tools/hcbench/harness/process.h"
-#include "tools/hcbench/options.h"
+#include "tools/hcbench/terminal/console.h"
+#include "tools/hcbench/terminal/options.h"
 
 #include <stdio.h>
 #include <string.h>

@@ -5,6 +5,7 @@ hcbench_requests_dep = declare_dependency(
     'load/histogram.c',
     'trace/input.c',
     'trace/lines.c',
+    'trace/reader.c',
     'trace/trace.c',
     'utf16.c',
     'workload/cachebench.c',
@@ -21,14 +22,15 @@ hcbench_requests_dep = declare_dependency(
 hcbench_harness_dependencies = [hcbench_requests_dep, hcclient_dep]
 hcbench_harness_dep = declare_dependency(
   link_with: static_library('hcbench_harness',
-    'figures.c',
-    'harness/console.c',
     'harness/daemon.c',
     'harness/process.c',
     'harness/scratch.c',
     'harness/workers.c',
-    'options.c',
-    'output.c',
+    'terminal/console.c',
+    'terminal/figures.c',
+    'terminal/options.c',
+    'terminal/output.c',
+    'terminal/signals.c',
     dependencies: hcbench_harness_dependencies),
   dependencies: hcbench_harness_dependencies)
 

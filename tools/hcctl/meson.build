@@ -2,9 +2,9 @@ subdir('doctor')
 subdir('top')
 
 hcctl = executable('hcctl',
-  'answer.c', 'explain.c', doctor_sources, top_sources,
-  'dump.c', 'items.c', 'keys.c', 'main.c', 'watch.c', 'manage.c', 'pools.c',
-  'render.c', 'reports.c', 'restore.c', 'session.c',
+  'answer.c', 'main.c', 'render.c', 'session.c', doctor_sources, top_sources,
+  'commands/dump.c', 'commands/explain.c', 'commands/items.c', 'commands/keys.c', 'commands/manage.c',
+  'commands/pools.c', 'commands/reports.c', 'commands/restore.c', 'commands/watch.c',
   dependencies: [hcclient_dep, proto_dep, jansson, ncurses, libm],
   install_rpath: library_rpath,
   install: true)

@@ -1,7 +1,7 @@
 /* The oracle's verdicts on histories written out step by step: it refuses what is wrong, and nothing else. */
 #include "tests/tools/hcbench/folder.h"
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/verify/oracle.h"
+#include "tools/hcbench/clock.h"
+#include "tools/hcbench/verify/oracle/oracle.h"
 
 #include <errno.h>
 
@@ -9,7 +9,7 @@
 #define KEY 0
 #define OTHER_KEY 1
 
-enum lanes {
+enum writers {
     WRITER,
     RIVAL,
     READER,
@@ -32,23 +32,23 @@ static int tear_down(void **state)
     return 0;
 }
 
-static struct attempt begin(struct board *board, unsigned lane)
+static struct attempt begin(struct board *board, unsigned writer)
 {
     struct attempt attempt;
-    oracle_begin(board, lane, KEY, "call", &attempt);
+    oracle_begin(board, writer, KEY, "call", &attempt);
     return attempt;
 }
 
-static struct attempt begin_write(struct board *board, unsigned lane)
+static struct attempt begin_write(struct board *board, unsigned writer)
 {
-    struct attempt attempt = begin(board, lane);
+    struct attempt attempt = begin(board, writer);
     oracle_will_write(&attempt);
     return attempt;
 }
 
-static uint64_t write_with_result(struct board *board, unsigned lane, int result)
+static uint64_t write_with_result(struct board *board, unsigned writer, int result)
 {
-    struct attempt attempt = begin_write(board, lane);
+    struct attempt attempt = begin_write(board, writer);
     assert_int_equal(oracle_wrote(&attempt, result, false), 0);
     return attempt.version;
 }

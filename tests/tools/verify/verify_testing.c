@@ -1,5 +1,5 @@
 /* `hcbench verify` on its own, to be linked with the testing build of the client library. */
-#include "tools/hcbench/commands/commands.h"
+#include "tools/hcbench/commands.h"
 #include "tools/hcbench/harness/process.h"
 
 int main(int argc, char **argv)

@@ -1,10 +1,10 @@
-#include "tools/hcbench/commands/commands.h"
+#include "tools/hcbench/commands.h"
 
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/clock.h"
 #include "tools/hcbench/harness/workers.h"
 #include "tools/hcbench/load/rig.h"
-#include "tools/hcbench/output.h"
+#include "tools/hcbench/terminal/console.h"
+#include "tools/hcbench/terminal/output.h"
 #include "tools/hcbench/workload/cachebench.h"
 
 #include <sched.h>

@@ -1,9 +1,9 @@
-#include "tools/hcbench/commands/commands.h"
+#include "tools/hcbench/commands.h"
 
+#include "tools/hcbench/clock.h"
 #include "tools/hcbench/compare/measures.h"
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
-#include "tools/hcbench/output.h"
+#include "tools/hcbench/terminal/console.h"
+#include "tools/hcbench/terminal/output.h"
 #include "tools/hcbench/workload/cachebench.h"
 
 #include <string.h>

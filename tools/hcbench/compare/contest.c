@@ -1,9 +1,9 @@
 #include "tools/hcbench/compare/contest.h"
 
+#include "tools/hcbench/clock.h"
 #include "tools/hcbench/compare/runner.h"
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/harness/workers.h"
+#include "tools/hcbench/terminal/console.h"
 
 #include <errno.h>
 #include <stdlib.h>

@@ -1,6 +1,6 @@
 #include "tools/hcbench/compare/measures.h"
 
-#include "tools/hcbench/harness/clock.h"
+#include "tools/hcbench/clock.h"
 
 // clang-format off
 const struct trial trials[TRIAL_COUNT] = {

@@ -3,7 +3,7 @@
 #define HCBENCH_MEASURES_H
 
 #include "tools/hcbench/compare/contest.h"
-#include "tools/hcbench/figures.h"
+#include "tools/hcbench/terminal/figures.h"
 
 // clang-format off
 enum trial_id {

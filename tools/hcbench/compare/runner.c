@@ -1,7 +1,7 @@
 #include "tools/hcbench/compare/runner.h"
 
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/clock.h"
+#include "tools/hcbench/terminal/console.h"
 
 #include <errno.h>
 #include <pthread.h>
@@ -12,7 +12,7 @@
 #define REQUESTS_PER_KEY 4
 #define MAX_SEQUENCE 40000000
 #define MAX_VALUE_SIZE (UINT32_C(64) << 20)
-#define SURVEY_REQUESTS 200000
+#define SAMPLE_REQUESTS 200000
 #define WARMING_TURNOVERS 3 /* of its memory, before a look-aside is timed */
 
 /* Distinct for distinct numbers, and in no order: sixteen letters, one for each nibble of a bijection. */
@@ -72,9 +72,9 @@ uint32_t runner_mean_value_size(const struct workload *workload)
     struct generator generator;
     uint64_t sum = 0;
     generator_init(&generator, workload, 0, 1);
-    for (uint64_t i = 0; i < SURVEY_REQUESTS; i++)
+    for (uint64_t i = 0; i < SAMPLE_REQUESTS; i++)
         sum += generator_request(&generator, TRACE_GET, i % workload->keys).size;
-    return (uint32_t)(sum / SURVEY_REQUESTS);
+    return (uint32_t)(sum / SAMPLE_REQUESTS);
 }
 
 int runner_begin(struct runner *runner)
@@ -250,15 +250,6 @@ static void *run_lap(void *context)
     if (!lap->error)
         lap->error = run_until(lap, lap->end);
     return NULL;
-}
-
-void outcome_add(struct outcome *sum, const struct outcome *part)
-{
-    sum->rate += part->rate;
-    sum->operations += part->operations;
-    sum->hits += part->hits;
-    sum->daemon_seconds += part->daemon_seconds;
-    histogram_merge(&sum->latencies, &part->latencies);
 }
 
 int runner_time(struct runner *runner, struct store *store, const struct trial *trial, uint64_t start,

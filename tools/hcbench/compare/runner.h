@@ -2,7 +2,7 @@
 #ifndef HCBENCH_RUNNER_H
 #define HCBENCH_RUNNER_H
 
-#include "tools/hcbench/compare/contest.h"
+#include "tools/hcbench/compare/trial.h"
 
 #define MAX_THREADS 2
 

@@ -1,6 +1,6 @@
 /* What an entry of a full compact pool costs. */
 #include "client/hcclient/compact.h"
-#include "tools/hcbench/data/data.h"
+#include "tools/hcbench/data/parts.h"
 
 #include <errno.h>
 

@@ -1,12 +1,12 @@
 /* The options and the report of `hcbench data`. */
-#include "tools/hcbench/data/data.h"
+#include "tools/hcbench/data/parts.h"
 
-#include "tools/hcbench/commands/commands.h"
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/clock.h"
+#include "tools/hcbench/commands.h"
 #include "tools/hcbench/harness/process.h"
 #include "tools/hcbench/harness/scratch.h"
-#include "tools/hcbench/output.h"
+#include "tools/hcbench/terminal/console.h"
+#include "tools/hcbench/terminal/output.h"
 
 #include <string.h>
 
@@ -34,19 +34,6 @@ static const struct part {
 };
 
 #define PART_COUNT (sizeof parts / sizeof *parts)
-
-void data_add(struct data_run *run, struct figure figure)
-{
-    if (run->figure_count < MAX_DATA_FIGURES)
-        run->figures[run->figure_count++] = figure;
-}
-
-int data_check(ssize_t result, const char *call)
-{
-    if (process_interrupted())
-        return -EINTR;
-    return result < 0 ? complain((int)result, "%s failed: %s", call, hc_strerror((int)result)) : 0;
-}
 
 /* A pool can be given to hcd only in a file. */
 static int define_compact_pool(struct daemon_options *options, struct scratch *scratch,

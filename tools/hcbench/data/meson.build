@@ -1,1 +1,1 @@
-data_sources = files('compact.c', 'data.c', 'rivals.c', 'speeds.c')
+data_sources = files('compact.c', 'data.c', 'parts.c', 'rivals.c', 'speeds.c')

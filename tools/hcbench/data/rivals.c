@@ -1,9 +1,9 @@
 /* The parts in which processes compete: many miss one key, and many add to one counter. */
-#include "tools/hcbench/data/data.h"
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/clock.h"
+#include "tools/hcbench/data/parts.h"
 #include "tools/hcbench/harness/process.h"
 #include "tools/hcbench/harness/workers.h"
+#include "tools/hcbench/terminal/console.h"
 
 #include <errno.h>
 #include <stdatomic.h>

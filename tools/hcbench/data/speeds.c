@@ -1,8 +1,8 @@
 /* The timed parts: large values, maps and objects. Rivals take turns in each round. */
 #include "client/hcclient/map.h"
 #include "client/hcclient/objects.h"
-#include "tools/hcbench/data/data.h"
-#include "tools/hcbench/harness/clock.h"
+#include "tools/hcbench/clock.h"
+#include "tools/hcbench/data/parts.h"
 #include "tools/hcbench/workload/zipf.h"
 
 #include <errno.h>

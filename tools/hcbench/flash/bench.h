@@ -2,8 +2,8 @@
 #ifndef HCBENCH_FLASH_BENCH_H
 #define HCBENCH_FLASH_BENCH_H
 
-#include "tools/hcbench/figures.h"
 #include "tools/hcbench/harness/daemon.h"
+#include "tools/hcbench/terminal/figures.h"
 
 #define MEBIBYTE (UINT64_C(1) << 20)
 #define SECONDS_A_DAY 86400

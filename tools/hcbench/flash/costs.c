@@ -1,7 +1,7 @@
 /* What flash costs in calls, writes and DRAM. These are counts, and do not depend on the machine's speed. */
+#include "tools/hcbench/clock.h"
 #include "tools/hcbench/flash/subject.h"
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/terminal/console.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -1,7 +1,7 @@
 #include "tools/hcbench/flash/extstore.h"
 
-#include "tools/hcbench/harness/console.h"
-#include "tools/hcbench/output.h"
+#include "tools/hcbench/terminal/console.h"
+#include "tools/hcbench/terminal/output.h"
 #include "tools/hcbench/workload/value.h"
 
 #include <errno.h>

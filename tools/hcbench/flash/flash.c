@@ -1,8 +1,8 @@
 /* `hcbench flash`: the table of experiments, and their report. */
-#include "tools/hcbench/commands/commands.h"
+#include "tools/hcbench/commands.h"
 #include "tools/hcbench/flash/bench.h"
-#include "tools/hcbench/harness/console.h"
-#include "tools/hcbench/output.h"
+#include "tools/hcbench/terminal/console.h"
+#include "tools/hcbench/terminal/output.h"
 
 #include <string.h>
 

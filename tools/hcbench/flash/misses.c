@@ -2,10 +2,10 @@
  * Misses on cachebench's workloads, scaled down. Gets go in batches, and each that misses is followed by a
  * set. Caches start empty, and only the second half of a run is counted.
  */
+#include "tools/hcbench/clock.h"
 #include "tools/hcbench/flash/extstore.h"
 #include "tools/hcbench/flash/subject.h"
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/terminal/console.h"
 #include "tools/hcbench/workload/cachebench.h"
 #include "tools/hcbench/workload/value.h"
 

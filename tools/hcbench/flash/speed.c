@@ -1,9 +1,9 @@
 /* Flash hits through the library, in alternating rounds with fio's reads of the same file. */
+#include "tools/hcbench/clock.h"
 #include "tools/hcbench/flash/subject.h"
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/harness/process.h"
 #include "tools/hcbench/load/histogram.h"
+#include "tools/hcbench/terminal/console.h"
 #include "tools/hcbench/workload/random.h"
 #include "tools/hcbench/workload/value.h"
 

@@ -1,10 +1,10 @@
 #include "tools/hcbench/flash/subject.h"
 
 #include "proto/call.h"
-#include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/harness/process.h"
 #include "tools/hcbench/load/driver.h"
-#include "tools/hcbench/output.h"
+#include "tools/hcbench/terminal/console.h"
+#include "tools/hcbench/terminal/output.h"
 #include "tools/hcbench/workload/value.h"
 
 #include <errno.h>

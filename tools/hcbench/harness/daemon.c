@@ -2,11 +2,11 @@
 
 #include "client/hcclient.h"
 #include "proto/call.h"
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/clock.h"
 #include "tools/hcbench/harness/process.h"
 #include "tools/hcbench/harness/scratch.h"
-#include "tools/hcbench/output.h"
+#include "tools/hcbench/terminal/console.h"
+#include "tools/hcbench/terminal/output.h"
 #include "tools/hcbench/workload/random.h"
 
 #include <errno.h>

@@ -5,7 +5,7 @@
 #ifndef HCBENCH_DAEMON_H
 #define HCBENCH_DAEMON_H
 
-#include "tools/hcbench/options.h"
+#include "tools/hcbench/terminal/options.h"
 
 /* What is left 0 or NULL is hcd's own default. */
 struct daemon_options {

@@ -1,9 +1,8 @@
-/*
- * Child processes and interruption. A signal only sets a flag and breaks blocking calls; the program then
- * unwinds as it does from any error, so that one path cleans up in every case.
- */
+/* Child processes. */
 #ifndef HCBENCH_PROCESS_H
 #define HCBENCH_PROCESS_H
+
+#include "tools/hcbench/terminal/signals.h"
 
 #include <limits.h>
 #include <stdbool.h>
@@ -13,13 +12,6 @@ struct process {
     pid_t id;   /* 0 if not running */
     int status; /* from waitpid(), once it has ended */
 };
-
-/* Catches SIGINT, SIGTERM and SIGHUP, and ignores SIGPIPE. */
-void process_catch_signals(void);
-bool process_interrupted(void);
-
-/* If a signal was caught, dies of it, as a shell expects. */
-void process_exit_if_interrupted(void);
 
 /* Returns 0 in the child, 1 in the parent. The child is out of Ctrl-C's reach, and dies with its parent. */
 int process_fork(struct process *out);

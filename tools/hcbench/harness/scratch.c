@@ -1,6 +1,6 @@
 #include "tools/hcbench/harness/scratch.h"
 
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/terminal/console.h"
 
 #include <errno.h>
 #include <ftw.h>

@@ -1,7 +1,7 @@
 #include "tools/hcbench/harness/workers.h"
 
-#include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/harness/process.h"
+#include "tools/hcbench/terminal/console.h"
 
 #include <errno.h>
 #include <fcntl.h>

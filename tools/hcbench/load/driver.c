@@ -1,7 +1,7 @@
 #include "tools/hcbench/load/driver.h"
 
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/clock.h"
+#include "tools/hcbench/terminal/console.h"
 #include "tools/hcbench/workload/value.h"
 
 #include <errno.h>

@@ -1,10 +1,10 @@
 #include "tools/hcbench/load/load.h"
 
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/clock.h"
 #include "tools/hcbench/harness/workers.h"
 #include "tools/hcbench/load/driver.h"
-#include "tools/hcbench/output.h"
+#include "tools/hcbench/terminal/console.h"
+#include "tools/hcbench/terminal/output.h"
 
 #include <errno.h>
 #include <stdatomic.h>

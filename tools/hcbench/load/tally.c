@@ -1,7 +1,7 @@
 #include "tools/hcbench/load/tally.h"
 
 #include "client/hcclient.h"
-#include "tools/hcbench/output.h"
+#include "tools/hcbench/terminal/output.h"
 
 #include <stdio.h>
 

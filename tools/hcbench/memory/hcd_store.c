@@ -1,7 +1,7 @@
 #include "tools/hcbench/memory/store.h"
 
-#include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/load/driver.h"
+#include "tools/hcbench/terminal/console.h"
 
 #include <errno.h>
 #include <stdlib.h>

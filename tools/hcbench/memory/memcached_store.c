@@ -5,8 +5,8 @@
  */
 #include "tools/hcbench/memory/store.h"
 
-#include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/peers/memcached_server.h"
+#include "tools/hcbench/terminal/console.h"
 
 #include <errno.h>
 #include <stdio.h>

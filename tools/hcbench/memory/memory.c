@@ -1,11 +1,11 @@
-#include "tools/hcbench/commands/commands.h"
+#include "tools/hcbench/commands.h"
 
-#include "tools/hcbench/figures.h"
-#include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/memory/sources.h"
 #include "tools/hcbench/memory/trials.h"
-#include "tools/hcbench/output.h"
 #include "tools/hcbench/peers/memcached_server.h"
+#include "tools/hcbench/terminal/console.h"
+#include "tools/hcbench/terminal/figures.h"
+#include "tools/hcbench/terminal/output.h"
 
 #include <math.h>
 #include <strings.h>

@@ -1,6 +1,6 @@
 #include "tools/hcbench/memory/sources.h"
 
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/terminal/console.h"
 #include "tools/hcbench/workload/cachebench.h"
 
 #include <errno.h>

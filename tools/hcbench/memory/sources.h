@@ -2,8 +2,8 @@
 #ifndef HCBENCH_SOURCES_H
 #define HCBENCH_SOURCES_H
 
-#include "tools/hcbench/options.h"
 #include "tools/hcbench/simulate/recording.h"
+#include "tools/hcbench/terminal/options.h"
 
 struct sources {
     size_t count;

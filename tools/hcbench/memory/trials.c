@@ -1,6 +1,6 @@
 #include "tools/hcbench/memory/trials.h"
 
-#include "tools/hcbench/harness/clock.h"
+#include "tools/hcbench/clock.h"
 #include "tools/hcbench/harness/process.h"
 
 #include <errno.h>

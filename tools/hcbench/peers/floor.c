@@ -5,7 +5,7 @@
  */
 #include "tools/hcbench/peers/peer.h"
 
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/terminal/console.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -131,7 +131,7 @@ static ssize_t get(void *state, const struct peer_key *keys, size_t count)
     return found;
 }
 
-static void link_item(struct table *table, uint64_t hash, uint32_t item)
+static void index_item(struct table *table, uint64_t hash, uint32_t item)
 {
     for (uint64_t bucket = hash;; bucket++) {
         struct slot *slots = table->buckets[bucket & table->bucket_mask].slots;
@@ -153,8 +153,8 @@ static int set(void *state, const struct peer_key *keys, size_t count)
         struct item *item = &table->items[++table->item_count];
         item->key_size = sizeof *key;
         item->value_size = PEER_VALUE_SIZE;
-        peer_value_mark(key, mempcpy(item->bytes, key, sizeof *key));
-        link_item(table, XXH3_64bits(key, sizeof *key), table->item_count);
+        peer_value_label(key, mempcpy(item->bytes, key, sizeof *key));
+        index_item(table, XXH3_64bits(key, sizeof *key), table->item_count);
     }
     return 0;
 }

@@ -1,8 +1,8 @@
 /* hcd itself: a private daemon, reached through the shared library. */
 #include "tools/hcbench/peers/peer.h"
 
-#include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/load/driver.h"
+#include "tools/hcbench/terminal/console.h"
 #include <errno.h>
 
 #define TTL_SECONDS 86400
@@ -69,7 +69,7 @@ static int set(void *context, const struct peer_key *keys, size_t count)
     hc_client *client = ((struct state *)context)->client;
     char value[PEER_VALUE_SIZE] = {0};
     for (const struct peer_key *key = keys; key < keys + count; key++) {
-        peer_value_mark(key, value);
+        peer_value_label(key, value);
         int error = hc_set(client, HC_DEFAULT_POOL, key, sizeof *key, value, sizeof value,
                            ((struct state *)context)->ttl_seconds);
         if (error)

@@ -3,8 +3,8 @@
  * longer ones are hashed to that and not stored, as RocksDB's own are. It takes no lock, so one shard serves.
  */
 extern "C" {
-#include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/peers/peer.h"
+#include "tools/hcbench/terminal/console.h"
 }
 
 #include <cerrno>
@@ -107,7 +107,7 @@ int set(void *context, const peer_key *keys, size_t count)
     char value[PEER_VALUE_SIZE] = {};
     int error = 0;
     for (const peer_key *key = keys; key < keys + count && !error; key++) {
-        peer_value_mark(key, value);
+        peer_value_label(key, value);
         error = insert(static_cast<state *>(context)->cache, key, value, sizeof value);
     }
     return error;

@@ -3,8 +3,8 @@
 
 #ifdef HAVE_LMDB
 
-#include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/harness/scratch.h"
+#include "tools/hcbench/terminal/console.h"
 
 #include <errno.h>
 #include <lmdb.h>
@@ -95,7 +95,7 @@ static int set(void *context, const struct peer_key *keys, size_t count)
     char value[PEER_VALUE_SIZE] = {0};
     int error = 0;
     for (const struct peer_key *key = keys; key < keys + count && !error; key++) {
-        peer_value_mark(key, value);
+        peer_value_label(key, value);
         error = put(context, (MDB_val){sizeof *key, (void *)key}, (MDB_val){sizeof value, value});
     }
     return error;
@@ -122,7 +122,7 @@ static int fill(void *context, struct peer_key *keys, size_t count)
             mdb_txn_abort(writer);
             return -EIO;
         }
-        peer_value_mark(key, value.mv_data);
+        peer_value_label(key, value.mv_data);
         if (key == keys)
             state->first_value = value.mv_data;
     }

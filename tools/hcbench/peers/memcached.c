@@ -4,8 +4,8 @@
  */
 #include "tools/hcbench/peers/peer.h"
 
-#include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/peers/memcached_server.h"
+#include "tools/hcbench/terminal/console.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -59,7 +59,7 @@ static char *write_command(char *at, const char *verb, const struct peer_key *ke
 static char *write_set(char *at, const struct peer_key *key, bool wants_reply)
 {
     at = write_command(at, "set ", key, wants_reply ? SET_ARGUMENTS "\r\n" : SET_ARGUMENTS " noreply\r\n");
-    peer_value_mark(key, memset(at, 0, PEER_VALUE_SIZE));
+    peer_value_label(key, memset(at, 0, PEER_VALUE_SIZE));
     return stpcpy(at + PEER_VALUE_SIZE, "\r\n");
 }
 

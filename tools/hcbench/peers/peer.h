@@ -71,7 +71,7 @@ extern const struct peer hcd_peer, hcd_ttl_peer, hcd_flash_peer;
 extern const struct peer floor_peer, hyper_clock_peer, lmdb_peer, memcached_peer, redis_peer;
 
 /* Makes `value` the value of `key`. The bytes between the first and the last do not matter. */
-static inline void peer_value_mark(const struct peer_key *key, char value[PEER_VALUE_SIZE])
+static inline void peer_value_label(const struct peer_key *key, char value[PEER_VALUE_SIZE])
 {
     value[0] = key->bytes[0];
     value[PEER_VALUE_SIZE - 1] = key->bytes[1];

@@ -1,8 +1,8 @@
 /* A private Redis on a Unix socket, with persistence off. As for memcached, this client parses nothing. */
 #include "tools/hcbench/peers/peer.h"
 
-#include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/peers/server.h"
+#include "tools/hcbench/terminal/console.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -91,7 +91,7 @@ static int store(const struct server *server, const struct peer_key *keys, size_
     char *end = request;
     for (const struct peer_key *key = keys; key < keys + count; key++) {
         end = stpcpy(write_command(end, "*3\r\n$3\r\nSET\r\n$16\r\n", key), HIT_HEADER);
-        peer_value_mark(key, memset(end, 0, PEER_VALUE_SIZE));
+        peer_value_label(key, memset(end, 0, PEER_VALUE_SIZE));
         end = stpcpy(end + PEER_VALUE_SIZE, "\r\n");
     }
     ssize_t size = exchange(server, request, end, reply, count * STORED_SIZE);

@@ -1,15 +1,15 @@
 /* `hcbench protocol`: the memcached front end beside memcached, each on one thread and a Unix socket. */
 #include "proto/endpoint.h"
-#include "tools/hcbench/commands/commands.h"
-#include "tools/hcbench/figures.h"
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/clock.h"
+#include "tools/hcbench/commands.h"
 #include "tools/hcbench/harness/daemon.h"
 #include "tools/hcbench/harness/process.h"
 #include "tools/hcbench/harness/scratch.h"
-#include "tools/hcbench/output.h"
 #include "tools/hcbench/peers/memcached_server.h"
 #include "tools/hcbench/protocol/traffic.h"
+#include "tools/hcbench/terminal/console.h"
+#include "tools/hcbench/terminal/figures.h"
+#include "tools/hcbench/terminal/output.h"
 
 #include <unistd.h>
 

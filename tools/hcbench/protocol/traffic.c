@@ -1,8 +1,8 @@
 #include "tools/hcbench/protocol/traffic.h"
 
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/clock.h"
 #include "tools/hcbench/harness/process.h"
+#include "tools/hcbench/terminal/console.h"
 
 #include <errno.h>
 #include <string.h>

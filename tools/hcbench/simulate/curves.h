@@ -3,8 +3,8 @@
 #define HCBENCH_CURVES_H
 
 #include "daemon/policy/policy.h"
-#include "tools/hcbench/options.h"
-#include "tools/hcbench/output.h"
+#include "tools/hcbench/terminal/options.h"
+#include "tools/hcbench/terminal/output.h"
 
 #define BELADY POLICY_KIND_COUNT /* as a curve's kind */
 

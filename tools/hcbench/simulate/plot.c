@@ -1,6 +1,6 @@
 #include "tools/hcbench/simulate/curves.h"
 
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/terminal/console.h"
 
 #include <errno.h>
 #include <math.h>

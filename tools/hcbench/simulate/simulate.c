@@ -1,9 +1,9 @@
-#include "tools/hcbench/commands/commands.h"
+#include "tools/hcbench/commands.h"
 
-#include "tools/hcbench/harness/console.h"
 #include "tools/hcbench/harness/process.h"
 #include "tools/hcbench/simulate/curves.h"
 #include "tools/hcbench/simulate/model.h"
+#include "tools/hcbench/terminal/console.h"
 
 #include <stdlib.h>
 

@@ -1,9 +1,9 @@
 /* What a stopped client and a crowd of idle ones cost the daemon and the other clients. */
 #include "tools/hcbench/survive/survive.h"
 
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/clock.h"
 #include "tools/hcbench/harness/process.h"
+#include "tools/hcbench/terminal/console.h"
 
 #include <errno.h>
 

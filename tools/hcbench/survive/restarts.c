@@ -1,9 +1,9 @@
 /* How long the daemon is away in a restart, an upgrade and a crash, with a small cache and a large one. */
 #include "tools/hcbench/survive/survive.h"
 
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
-#include "tools/hcbench/output.h"
+#include "tools/hcbench/clock.h"
+#include "tools/hcbench/terminal/console.h"
+#include "tools/hcbench/terminal/output.h"
 
 #define SIZES 2
 #define BYTES_PER_ITEM 256 /* enough that nothing is evicted */

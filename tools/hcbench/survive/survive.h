@@ -2,9 +2,9 @@
 #ifndef HCBENCH_SURVIVE_H
 #define HCBENCH_SURVIVE_H
 
-#include "tools/hcbench/figures.h"
 #include "tools/hcbench/harness/daemon.h"
 #include "tools/hcbench/survive/crew.h"
+#include "tools/hcbench/terminal/figures.h"
 
 #define SIZE_FACTOR 10 /* the large cache has so many times the items of the small one */
 

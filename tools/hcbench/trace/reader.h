@@ -3,7 +3,7 @@
 #define HCBENCH_TRACE_READER_H
 
 #include "tools/hcbench/trace/input.h"
-#include "tools/hcbench/trace/trace.h"
+#include "tools/hcbench/trace/request.h"
 #include "tools/hcbench/utf16.h"
 
 #define TRACE_MAX_PADDED_KEY 255

@@ -2,8 +2,8 @@
 #include "client/hcclient.h"
 #include "proto/call.h"
 #include "proto/message.h"
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
+#include "tools/hcbench/clock.h"
+#include "tools/hcbench/terminal/console.h"
 #include "tools/hcbench/verify/trial.h"
 
 #include <errno.h>

@@ -1,7 +1,7 @@
 #include "tools/hcbench/verify/crew.h"
 
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/verify/client.h"
+#include "tools/hcbench/clock.h"
+#include "tools/hcbench/verify/client/loop.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -20,14 +20,14 @@ static uint64_t up_to(struct crew *crew, uint64_t limit)
     return (uint64_t)(random_unit(&crew->random) * (double)limit);
 }
 
-static int start_member(struct crew *crew, unsigned lane)
+static int start_member(struct crew *crew, unsigned writer)
 {
-    crew->board->lanes[lane].attached = false;
-    crew->members[lane].wake_at = 0;
+    crew->board->writers[writer].attached = false;
+    crew->members[writer].wake_at = 0;
     crew->serial++;
-    int result = process_fork(&crew->members[lane].process);
+    int result = process_fork(&crew->members[writer].process);
     if (result == 0)
-        _exit(client_run(crew->board, lane, crew->serial) ? EXIT_FAILURE : EXIT_SUCCESS);
+        _exit(client_run(crew->board, writer, crew->serial) ? EXIT_FAILURE : EXIT_SUCCESS);
     return result < 0 ? result : 0;
 }
 
@@ -38,11 +38,11 @@ static int report_death(struct crew *crew, int status)
     return board_fail(crew->board, SUPERVISOR, "a client exited with status %d", WEXITSTATUS(status));
 }
 
-static int tend_member(struct crew *crew, unsigned lane)
+static int tend_member(struct crew *crew, unsigned writer)
 {
-    struct member *member = &crew->members[lane];
+    struct member *member = &crew->members[writer];
     if (!member->process.id)
-        return start_member(crew, lane);
+        return start_member(crew, writer);
     if (!process_running(&member->process))
         return report_death(crew, member->process.status);
     if (member->wake_at && clock_now() >= member->wake_at) {
@@ -52,19 +52,19 @@ static int tend_member(struct crew *crew, unsigned lane)
     return 0;
 }
 
-/* The later of two lanes: the first lanes' clients live long, and see restarts and whole turnovers. */
+/* The later of two writers: the first writers' clients live long, and see restarts and whole turnovers. */
 static unsigned choose_victim(struct crew *crew)
 {
-    unsigned first = (unsigned)up_to(crew, crew->board->lane_count);
-    unsigned second = (unsigned)up_to(crew, crew->board->lane_count);
+    unsigned first = (unsigned)up_to(crew, crew->board->writer_count);
+    unsigned second = (unsigned)up_to(crew, crew->board->writer_count);
     return first > second ? first : second;
 }
 
 static int kill_one(struct crew *crew)
 {
-    unsigned lane = choose_victim(crew);
-    struct process *process = &crew->members[lane].process;
-    bool attached = crew->board->lanes[lane].attached;
+    unsigned writer = choose_victim(crew);
+    struct process *process = &crew->members[writer].process;
+    bool attached = crew->board->writers[writer].attached;
     if (!attached && up_to(crew, 8) != 0)
         return 0;
     process_kill(process);
@@ -74,17 +74,17 @@ static int kill_one(struct crew *crew)
     if (attached)
         board_count(crew->board, SUPERVISOR, TALLY_client_kills);
     crew->next_kill_at = clock_now() + up_to(crew, LONGEST_KILL_INTERVAL);
-    return start_member(crew, lane);
+    return start_member(crew, writer);
 }
 
 static void stop_one(struct crew *crew)
 {
     unsigned stopped = 0;
-    for (unsigned lane = 0; lane < crew->board->lane_count; lane++)
-        stopped += crew->members[lane].wake_at != 0;
-    unsigned lane = (unsigned)up_to(crew, crew->board->lane_count);
-    struct member *member = &crew->members[lane];
-    if (stopped * 3 >= crew->board->lane_count || member->wake_at || !crew->board->lanes[lane].attached)
+    for (unsigned writer = 0; writer < crew->board->writer_count; writer++)
+        stopped += crew->members[writer].wake_at != 0;
+    unsigned writer = (unsigned)up_to(crew, crew->board->writer_count);
+    struct member *member = &crew->members[writer];
+    if (stopped * 3 >= crew->board->writer_count || member->wake_at || !crew->board->writers[writer].attached)
         return;
     kill(member->process.id, SIGSTOP);
     member->wake_at = clock_now() + up_to(crew, LONGEST_STOP >> up_to(crew, STOP_SCALES));
@@ -93,8 +93,8 @@ static void stop_one(struct crew *crew)
 
 static int step(struct crew *crew)
 {
-    for (unsigned lane = 0; lane < crew->board->lane_count; lane++) {
-        int error = tend_member(crew, lane);
+    for (unsigned writer = 0; writer < crew->board->writer_count; writer++) {
+        int error = tend_member(crew, writer);
         if (error)
             return error;
     }
@@ -120,6 +120,6 @@ int crew_work(struct crew *crew, uint64_t longest)
 
 void crew_dismiss(struct crew *crew)
 {
-    for (unsigned lane = 0; lane < MAX_LANES; lane++)
-        process_kill(&crew->members[lane].process);
+    for (unsigned writer = 0; writer < MAX_WRITERS; writer++)
+        process_kill(&crew->members[writer].process);
 }

@@ -3,7 +3,7 @@
 #define HCBENCH_VERIFY_CREW_H
 
 #include "tools/hcbench/harness/process.h"
-#include "tools/hcbench/verify/board.h"
+#include "tools/hcbench/verify/oracle/board.h"
 #include "tools/hcbench/workload/random.h"
 
 struct member {
@@ -17,7 +17,7 @@ struct crew {
     bool kills, stops;
     uint64_t serial;
     uint64_t next_kill_at;
-    struct member members[MAX_LANES];
+    struct member members[MAX_WRITERS];
 };
 
 /*

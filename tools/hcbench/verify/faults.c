@@ -1,5 +1,5 @@
 /* The ways in which the daemon is taken away from its clients. */
-#include "tools/hcbench/harness/clock.h"
+#include "tools/hcbench/clock.h"
 #include "tools/hcbench/verify/trial.h"
 
 #include <errno.h>

@@ -1,6 +1,6 @@
 #include "tools/hcbench/verify/profiles.h"
 
-#include "tools/hcbench/verify/board.h"
+#include "tools/hcbench/verify/oracle/board.h"
 
 #include <assert.h>
 #include <inttypes.h>

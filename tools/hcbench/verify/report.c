@@ -1,8 +1,8 @@
 #include "tools/hcbench/verify/report.h"
 
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
-#include "tools/hcbench/output.h"
+#include "tools/hcbench/clock.h"
+#include "tools/hcbench/terminal/console.h"
+#include "tools/hcbench/terminal/output.h"
 
 #include <inttypes.h>
 #include <stdio.h>

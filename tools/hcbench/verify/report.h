@@ -2,7 +2,7 @@
 #ifndef HCBENCH_VERIFY_REPORT_H
 #define HCBENCH_VERIFY_REPORT_H
 
-#include "tools/hcbench/verify/board.h"
+#include "tools/hcbench/verify/oracle/board.h"
 #include "tools/hcbench/verify/profiles.h"
 
 struct report {

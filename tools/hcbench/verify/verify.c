@@ -1,8 +1,8 @@
 /* hcbench verify: its options and the supervisor's loop. oracle.h says what counts as wrong. */
-#include "tools/hcbench/commands/commands.h"
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/harness/console.h"
-#include "tools/hcbench/output.h"
+#include "tools/hcbench/clock.h"
+#include "tools/hcbench/commands.h"
+#include "tools/hcbench/terminal/console.h"
+#include "tools/hcbench/terminal/output.h"
 #include "tools/hcbench/verify/profiles.h"
 #include "tools/hcbench/verify/report.h"
 #include "tools/hcbench/verify/trial.h"
@@ -35,7 +35,7 @@ static const struct option_spec specs[] = {
      0, 1e12},
     {"--daemon-kills", "N", "and until the daemon has been killed this often", FIELD(daemon_kills),
      OPTION_COUNT, 0, 1e12},
-    {"--clients", "N", "processes at a time (default: 6)", FIELD(clients), OPTION_COUNT, 2, MAX_LANES},
+    {"--clients", "N", "processes at a time (default: 6)", FIELD(clients), OPTION_COUNT, 2, MAX_WRITERS},
     {"--keys", "N", "keys that they share (default: 4000)", FIELD(keys), OPTION_COUNT, 1, 1e7},
     {"--seed", "N", "fixes the choices, though not their timing (default: 1)", FIELD(seed), OPTION_COUNT, 0,
      1e15},

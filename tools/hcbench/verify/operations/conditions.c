@@ -1,5 +1,5 @@
 /* Writes and removals that depend on what the key holds. */
-#include "tools/hcbench/verify/client.h"
+#include "tools/hcbench/verify/client/client.h"
 
 #include <errno.h>
 
@@ -70,7 +70,7 @@ static int compare_and_swap(struct client *client)
     int error = choose_expectation(client, &expected);
     if (error || !expected.version)
         return error;
-    oracle_begin(client->board, client->lane, expected.key, "hc_compare_and_swap", &attempt);
+    oracle_begin(client->board, client->writer, expected.key, "hc_compare_and_swap", &attempt);
     return oracle_swapped(&attempt, expected.value, swap(client, &attempt, expected.version));
 }
 
@@ -81,7 +81,7 @@ static int remove_if_version(struct client *client)
     int error = choose_expectation(client, &expected);
     if (error || !expected.version)
         return error;
-    oracle_begin(client->board, client->lane, expected.key, "hc_remove_if_version", &attempt);
+    oracle_begin(client->board, client->writer, expected.key, "hc_remove_if_version", &attempt);
     int result = hc_remove_if_version(client->cache, attempt.name.text, attempt.name.size, expected.version);
     return oracle_swapped(&attempt, expected.value, result);
 }
@@ -89,7 +89,7 @@ static int remove_if_version(struct client *client)
 static int rewrite_copy(struct client *client, const struct attempt *lookup, hc_handle *copy)
 {
     struct attempt attempt;
-    oracle_begin(client->board, client->lane, lookup->key, "publish_if_unchanged", &attempt);
+    oracle_begin(client->board, client->writer, lookup->key, "publish_if_unchanged", &attempt);
     oracle_will_write(&attempt);
     value_compose(attempt.key, attempt.version, hc_handle_data_mut(copy), hc_handle_size(copy));
     return oracle_swapped(&attempt, lookup->version, hc_publish_if_unchanged(client->cache, copy));

@@ -4,7 +4,7 @@
  * is started with hc_set() at a number whose high bits are that write's version. The oracle judges the
  * version, and under one version the count must only rise.
  */
-#include "tools/hcbench/verify/client.h"
+#include "tools/hcbench/verify/client/client.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -29,19 +29,19 @@ static int add_to_lasting_counter(struct client *client)
     uint64_t least = board->increments_made + 1;
     board->increments_begun++;
     int result = hc_increment(client->cache, client->election_pool, name, (size_t)size, 1, 0, &sum);
-    board_count(board, client->lane, TALLY_calls);
+    board_count(board, client->writer, TALLY_calls);
     if (result < 0)
         return is_setback(result)
                    ? 0
-                   : board_fail(board, client->lane, "an unexpected error from hc_increment: %s",
+                   : board_fail(board, client->writer, "an unexpected error from hc_increment: %s",
                                 hc_strerror(result));
 
-    board_count(board, client->lane, TALLY_increments);
+    board_count(board, client->writer, TALLY_increments);
     uint64_t most = board->increments_begun;
     board->increments_made++;
     if ((uint64_t)sum < least || (uint64_t)sum > most ||
         raise_to(&board->highest_sum, (uint64_t)sum) == (uint64_t)sum)
-        return board_fail(board, client->lane,
+        return board_fail(board, client->writer,
                           "a wrong count: an increment gave %" PRId64
                           ", which is a repeat or not from %" PRIu64 " to %" PRIu64,
                           sum, least, most);
@@ -52,7 +52,7 @@ static int start_counter(struct client *client, uint32_t key)
 {
     struct attempt attempt;
     char text[NUMBER_SIZE];
-    oracle_begin(client->board, client->lane, key, "hc_set, a counter", &attempt);
+    oracle_begin(client->board, client->writer, key, "hc_set, a counter", &attempt);
     oracle_will_write(&attempt);
     int size = snprintf(text, sizeof text, "%" PRIu64, attempt.version << COUNT_BITS);
     int result =
@@ -66,24 +66,24 @@ static int judge_sum(struct attempt *attempt, uint64_t sum, const uint64_t *floo
     int error = oracle_saw(attempt, version);
     if (error)
         return error;
-    uint64_t floor = floors[version_lane(version)];
+    uint64_t floor = floors[version_writer(version)];
     if ((floor >> COUNT_BITS == version && sum <= floor) ||
         raise_to(&writer_of(attempt, version)->floor, sum) == sum)
         return oracle_fail(attempt, "a wrong count: an acknowledged increment was lost");
-    board_count(attempt->board, attempt->lane, TALLY_increments);
+    board_count(attempt->board, attempt->writer, TALLY_increments);
     return 0;
 }
 
 static int add_to_counter(struct client *client)
 {
     struct attempt attempt;
-    uint64_t floors[MAX_LANES];
+    uint64_t floors[MAX_WRITERS];
     int64_t sum = 0;
-    uint32_t key = board_family_key(client->board, COUNTER_KEYS, client_choose_index(client));
+    uint32_t key = board_key_of_kind(client->board, COUNTER_KEYS, client_choose_index(client));
     if (client_one_in(client, CALLS_PER_START))
         return start_counter(client, key);
 
-    oracle_begin(client->board, client->lane, key, "hc_increment", &attempt);
+    oracle_begin(client->board, client->writer, key, "hc_increment", &attempt);
     oracle_note_floors(&attempt, floors);
     int result =
         hc_increment(client->cache, HC_DEFAULT_POOL, attempt.name.text, attempt.name.size, 1, 0, &sum);

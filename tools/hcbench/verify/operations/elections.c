@@ -3,8 +3,8 @@
  * down to an eviction. These keys are never removed, and have a pool that they cannot fill, so nothing but
  * its TTL ends a winner's term. The clock says whose turn it is, which brings all clients to the same key.
  */
-#include "tools/hcbench/harness/clock.h"
-#include "tools/hcbench/verify/client.h"
+#include "tools/hcbench/clock.h"
+#include "tools/hcbench/verify/client/client.h"
 
 #include <errno.h>
 #include <stdio.h>
@@ -21,7 +21,7 @@ static int stand(struct client *client, unsigned key)
     if (result == 0)
         result = hc_insert(client->cache, handle);
     hc_handle_release(handle);
-    board_count(client->board, client->lane, TALLY_calls);
+    board_count(client->board, client->writer, TALLY_calls);
     return result;
 }
 
@@ -34,14 +34,15 @@ static int elect(struct client *client)
     if (result == -EEXIST || result == -ETIMEDOUT || result == -ENOMEM || result == -ESTALE)
         return 0;
     if (result < 0)
-        return board_fail(board, client->lane, "an unexpected error from hc_insert: %s", hc_strerror(result));
+        return board_fail(board, client->writer, "an unexpected error from hc_insert: %s",
+                          hc_strerror(result));
 
-    board_count(board, client->lane, TALLY_elections);
+    board_count(board, client->writer, TALLY_elections);
     uint64_t rival_began_at = atomic_exchange(&board->elected_at[key], began_at);
     uint64_t span = clock_now() - (rival_began_at < began_at ? rival_began_at : began_at);
     if (span >= SHORTEST_TERM)
         return 0;
-    return board_fail(board, client->lane, "two inserts of \"election %u\" both succeeded, within %.6f s",
+    return board_fail(board, client->writer, "two inserts of \"election %u\" both succeeded, within %.6f s",
                       key, (double)span / SECOND);
 }
 

@@ -1,11 +1,11 @@
 /* Handles that are kept while their keys are rewritten, the cache turns over and the daemon restarts. */
-#include "tools/hcbench/verify/client.h"
+#include "tools/hcbench/verify/client/client.h"
 
 static int check_bytes(struct client *client, const struct held_handle *held)
 {
     if (!held->handle)
         return 0;
-    board_count(client->board, client->lane, TALLY_handles_held);
+    board_count(client->board, client->writer, TALLY_handles_held);
     if (value_is_intact(held->origin.key, held->origin.version, hc_handle_data(held->handle),
                         hc_handle_size(held->handle)))
         return 0;

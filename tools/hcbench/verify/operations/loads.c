@@ -1,7 +1,7 @@
 /*
  * Get-or-load. Some loaders remove their own key first, and what they load must then stay out of the cache.
  */
-#include "tools/hcbench/verify/client.h"
+#include "tools/hcbench/verify/client/client.h"
 
 #include <errno.h>
 
@@ -18,7 +18,7 @@ static void overtake(struct loading *loading)
 {
     struct client *client = loading->client;
     struct attempt removal;
-    oracle_begin(client->board, client->lane, loading->attempt.key, "hc_remove, loading", &removal);
+    oracle_begin(client->board, client->writer, loading->attempt.key, "hc_remove, loading", &removal);
     int result = hc_remove(client->cache, removal.name.text, removal.name.size);
     loading->violation = oracle_removed(&removal, result);
     loading->overtaken = result == 0;
@@ -46,7 +46,7 @@ static int judge_load(struct loading *loading, int result, hc_handle *handle)
     struct attempt *attempt = &loading->attempt;
     oracle_end(attempt, result);
     oracle_offered(attempt, !loading->overtaken);
-    board_count(attempt->board, attempt->lane, TALLY_loads);
+    board_count(attempt->board, attempt->writer, TALLY_loads);
     if (result == 0 &&
         !value_is_intact(attempt->key, attempt->version, hc_handle_data(handle), hc_handle_size(handle)))
         return oracle_fail(attempt, "a loader did not get its own value");

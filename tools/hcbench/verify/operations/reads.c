@@ -1,5 +1,5 @@
 /* Lookups. */
-#include "tools/hcbench/verify/client.h"
+#include "tools/hcbench/verify/client/client.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -86,14 +86,14 @@ static int await_completions(struct client *client, unsigned awaited)
     for (;;) {
         int count = hc_queue_poll(client->queue, &done, 1);
         if (count < 0 || (count > 0 && awaited-- == 0))
-            return board_fail(client->board, client->lane, "hc_queue_poll gave %d unexpectedly", count);
+            return board_fail(client->board, client->writer, "hc_queue_poll gave %d unexpectedly", count);
         if (count == 0 && awaited == 0)
             return 0;
         if (count == 0 && poll(&descriptor, 1, COMPLETION_PATIENCE_MS) == 0)
-            return board_fail(client->board, client->lane, "an asynchronous lookup never completed");
+            return board_fail(client->board, client->writer, "an asynchronous lookup never completed");
         if (count == 0)
             continue;
-        board_count(client->board, client->lane, TALLY_completions);
+        board_count(client->board, client->writer, TALLY_completions);
         int error = judge_and_release(client, done.context, 0, done.result, done.handle);
         if (error)
             return error;
@@ -106,7 +106,7 @@ static int find_async(struct client *client)
     unsigned awaited = 0;
     int error = client->queue ? 0 : hc_queue_open(client->cache, &client->queue);
     if (error)
-        return board_fail(client->board, client->lane, "cannot open a queue: %s", hc_strerror(error));
+        return board_fail(client->board, client->writer, "cannot open a queue: %s", hc_strerror(error));
     for (struct attempt *attempt = attempts; !error && attempt < attempts + BATCH; attempt++) {
         hc_handle *handle = NULL;
         size_t manner = random_next(&client->random) % MANNER_COUNT;

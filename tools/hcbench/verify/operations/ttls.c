@@ -1,12 +1,13 @@
 /* Changes of TTL, which must keep the value and its version, and reach every tier. */
-#include "tools/hcbench/verify/client.h"
+#include "tools/hcbench/verify/client/client.h"
 
 static int change_ttl(struct client *client, const struct attempt *lookup)
 {
     struct attempt attempt;
     const struct key_name *name = &lookup->name;
     bool renews = !client_one_in(client, 3);
-    oracle_begin(client->board, client->lane, lookup->key, renews ? "hc_set_ttl" : "a longer TTL", &attempt);
+    oracle_begin(client->board, client->writer, lookup->key, renews ? "hc_set_ttl" : "a longer TTL",
+                 &attempt);
     oracle_will_retime(&attempt);
     int result = renews || client_one_in(client, 2)
                      ? hc_set_ttl(client->cache, name->text, name->size, renews ? TTL_SECONDS : HC_NO_EXPIRY)
@@ -19,7 +20,7 @@ static int compare_again(struct client *client, const struct attempt *earlier, c
 {
     struct attempt lookup;
     hc_handle *handle;
-    oracle_begin(client->board, client->lane, earlier->key, "hc_find", &lookup);
+    oracle_begin(client->board, client->writer, earlier->key, "hc_find", &lookup);
     int error = client_find(client, &lookup, &handle);
     if (!error && handle &&
         (lookup.version == earlier->version) != (hc_handle_version(handle) == hc_handle_version(old)))

@@ -1,5 +1,5 @@
 /* Writes and removals. */
-#include "tools/hcbench/verify/client.h"
+#include "tools/hcbench/verify/client/client.h"
 
 #include <errno.h>
 
