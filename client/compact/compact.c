@@ -89,7 +89,9 @@ static int rewrite(struct access *access, bool keeps_key, const void *value)
     group_remove(write.handle->data, place);
     if (keeps_key)
         group_put_first(write.handle->data, place, value);
-    /* The copy is right only if the history held still. */
+    /*
+     * The copy was made from the pool's history of sizes, and is right only if that did not change meanwhile.
+     */
     if (likely(compact_view_is_current(&place->view)))
         return again_if_overtaken(publish_and_drop(&write));
     handle_abandon(write.handle);

@@ -3,7 +3,10 @@
 
 #include "client/map/bucket.h"
 
-/* A reader that writers overtake this often in a row takes a miss. */
+/*
+ * A reader starts again when a writer replaces the map under it. After this many times in a row it takes a
+ * miss.
+ */
 #define MAX_ATTEMPTS 1000
 
 struct hc_map_snapshot {
@@ -36,7 +39,10 @@ static int find_bucket_once(struct map_lookup *lookup, uint64_t *version, hc_han
     return result;
 }
 
-/* A link is missing when a writer has replaced it. If the head is the same at the next look, it is lost. */
+/*
+ * A link may be missing only because a writer has just replaced it. It is really lost if the head has the
+ * same version at the next try.
+ */
 static int find_bucket(struct map_lookup *lookup, hc_handle **out)
 {
     uint64_t broken = 0;

@@ -70,7 +70,7 @@ static hc_object *find_version(struct store *store, const struct key *key, uint6
     return NULL;
 }
 
-/* The entry comes first, so that no object is made which could not be kept. */
+/* The entry is allocated before the value is decoded, so that no object is made which could not be kept. */
 static int decode(struct store *store, const struct key *key, hc_handle *value, uint32_t *out)
 {
     const void *data = hc_handle_data(value);

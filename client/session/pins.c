@@ -22,7 +22,10 @@ static struct hc_handle *take_if_free(struct session *session, unsigned number, 
     return handle;
 }
 
-/* Goes back to the range's first pin whenever that is free, so that the daemon has few lines to scan. */
+/*
+ * Takes a free pin. It prefers the range's first, so that the pins in use stay together and the daemon has
+ * few cache lines to scan.
+ */
 static struct hc_handle *search_from(struct session *session, unsigned range, uint64_t word)
 {
     const struct hc_handle *last =

@@ -94,6 +94,8 @@ struct scan_request {
     struct scan *scan;
 };
 
+SLIST_HEAD(scan_requests, scan_request);
+
 /* One part of a scan. It is done when a rewrite of each of its sets has served it. */
 struct scan {
     LIST_ENTRY(scan) in_list;
@@ -113,9 +115,8 @@ struct activity {
     struct rewrite *rewrite;
     struct pending_queue pending;
     LIST_HEAD(, open_lookup) lookups;
-    unsigned readers; /* lookups that need the device to stay as it is */
-    SLIST_HEAD(scan_requests, scan_request)
-    scans_waiting;                       /* for the next merge to gather the set's records */
+    unsigned readers;                    /* lookups that need the device to stay as it is */
+    struct scan_requests scans_waiting;  /* for the next merge to gather the set's records */
     struct scan_requests scans_in_merge; /* those that the present merge will serve */
 
     /*

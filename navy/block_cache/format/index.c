@@ -40,7 +40,10 @@ static void store(_Atomic uint64_t *word, uint64_t value)
     atomic_store_explicit(word, value, memory_order_release);
 }
 
-/* Exact up to 12 KiB, then four steps to each doubling, up to 10.5 MiB. */
+/*
+ * An entry has only six bits for a record's size. The code is exact up to 12 KiB, and then has four steps to
+ * each doubling, up to 10.5 MiB.
+ */
 static uint32_t sectors_of_code(uint32_t code)
 {
     uint32_t step = code - EXACT_SECTORS;
@@ -121,7 +124,10 @@ void block_index_attach(struct block_index *index, const struct geometry *geomet
     index->reach = (_Atomic uint8_t *)&index->state->slots[geometry->bucket_count * BUCKET_SLOTS];
     index->filter_bits = host ? host->filter_bits : NULL;
 
-    /* Cubes, because evenly spaced probes would make neighbouring homes overflow along the same path. */
+    /*
+     * The distances are cubes. With evenly spaced probes, neighbouring homes would overflow along the same
+     * path.
+     */
     for (uint64_t probe = 0; probe < MAX_PROBES; probe++)
         index->probe_offsets[probe] = probe * probe * probe * UINT64_C(2654435761) % geometry->bucket_count;
 }

@@ -213,7 +213,7 @@ static void spill_downwards(struct regions *regions)
 
 uint32_t regions_next_victim(struct regions *regions)
 {
-    /* A promotion uses up the hits that earned it, so this ends. */
+    /* A promotion uses up the hits that earned it, so no region is promoted for ever and this loop ends. */
     for (spill_downwards(regions); regions->segments[0].length > 0; spill_downwards(regions)) {
         uint32_t id = front_of(regions, &regions->segments[0]);
         uint32_t level = deserved_level(regions, id);

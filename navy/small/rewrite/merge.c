@@ -1,8 +1,9 @@
 /*
- * Kangaroo evicts by RRIParoo. Each record of an image has a prediction of how far off its next use is, and
- * memory has only a bit that says it was hit. Predictions change when the set is rewritten anyway: a hit
- * makes one near, and a lack of room ages them all until one is far. BigHash leaves them equal, which gives
- * FIFO.
+ * Choosing what a set keeps. Kangaroo evicts by the policy that its paper calls RRIParoo. Each record of an
+ * image has a prediction of how far off its next use is. Updating that at every hit would cost a write, so
+ * memory keeps only a bit that says the record was hit, and predictions change when the set is being
+ * rewritten anyway. A hit then makes a prediction near, and a lack of room moves them all further off until
+ * one is far enough to be evicted. BigHash leaves them all equal, which gives FIFO.
  */
 #include "navy/small/rewrite/merge.h"
 
@@ -14,7 +15,7 @@
 
 /* Records that are this small together cost a tenth as much to log again as their set does to write. */
 #define MAX_CARRIED_SIZE (DEVICE_BLOCK / 10)
-#define MAX_CARRIES 3 /* or a log that is full of them would turn for ever */
+#define MAX_CARRIES 3 /* without a limit, a log full of such records could never free a page */
 
 static bool uses_predictions(const struct merge *merge)
 {
@@ -137,7 +138,7 @@ static bool is_worth_a_write(const struct merge *merge, const struct tally *tall
             (tally->carries >= MAX_CARRIES || tally->incoming_size > MAX_CARRIED_SIZE));
 }
 
-/* For when the image stays as it is. */
+/* Decides the fate of a pending or logged record when the image is not going to be rewritten. */
 static void judge_incoming(const struct merge *merge, const struct tally *tally, struct candidate *candidate)
 {
     if (candidate->fate != FATE_STAYS)

@@ -52,7 +52,10 @@ static int tend_member(struct crew *crew, unsigned writer)
     return 0;
 }
 
-/* The later of two writers: the first writers' clients live long, and see restarts and whole turnovers. */
+/*
+ * Picks the later of two random writers, so that the first writers' processes live long, and see restarts and
+ * whole turnovers.
+ */
 static unsigned choose_victim(struct crew *crew)
 {
     unsigned first = (unsigned)up_to(crew, crew->board->writer_count);

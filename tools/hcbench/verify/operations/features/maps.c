@@ -81,26 +81,26 @@ static int find_shared_field(struct client *client)
     return error;
 }
 
-struct survey {
+struct inspection {
     struct attempt attempt, shared;
     uint64_t acknowledged[MAX_WRITERS];
     uint64_t numbers[MAX_WRITERS][OWN_FIELDS], previous[MAX_WRITERS][OWN_FIELDS]; /* 0 for a field not seen */
 };
 
-static int survey_field(struct survey *survey, const hc_map_field *field)
+static int judge_field(struct inspection *inspection, const hc_map_field *field)
 {
     if (field->name_size == SHARED_NAME_SIZE && memcmp(field->name, SHARED_NAME, SHARED_NAME_SIZE) == 0)
-        return oracle_hit(&survey->shared, field->value, field->size);
-    int error = entry_judge(&survey->attempt, field->value, field->size);
+        return oracle_hit(&inspection->shared, field->value, field->size);
+    int error = entry_judge(&inspection->attempt, field->value, field->size);
     if (error)
         return error;
-    struct field_name name = field_of(survey->attempt.version);
+    struct field_name name = field_of(inspection->attempt.version);
     if (field->name_size != sizeof name || memcmp(field->name, &name, sizeof name) != 0)
-        return oracle_fail(&survey->attempt, "a foreign value (in another field)");
-    if (survey->numbers[name.writer][name.place])
-        return oracle_fail(&survey->attempt, "a field is listed twice");
-    survey->numbers[name.writer][name.place] = version_number(survey->attempt.version);
-    survey->previous[name.writer][name.place] = ((const struct entry *)field->value)->previous;
+        return oracle_fail(&inspection->attempt, "a foreign value (in another field)");
+    if (inspection->numbers[name.writer][name.place])
+        return oracle_fail(&inspection->attempt, "a field is listed twice");
+    inspection->numbers[name.writer][name.place] = version_number(inspection->attempt.version);
+    inspection->previous[name.writer][name.place] = ((const struct entry *)field->value)->previous;
     return 0;
 }
 
@@ -112,46 +112,46 @@ static bool has_lost(const uint64_t *numbers, uint64_t acknowledged)
     return false;
 }
 
-static int judge_writer(const struct survey *survey, unsigned writer)
+static int judge_writer(const struct inspection *inspection, unsigned writer)
 {
-    if (has_lost(survey->numbers[writer], survey->acknowledged[writer]))
-        return oracle_fail(&survey->attempt, "a stale value (a map lacks an acknowledged update)");
+    if (has_lost(inspection->numbers[writer], inspection->acknowledged[writer]))
+        return oracle_fail(&inspection->attempt, "a stale value (a map lacks an acknowledged update)");
     for (unsigned place = 0; place < OWN_FIELDS; place++)
-        if (has_lost(survey->numbers[writer], survey->previous[writer][place]))
-            return oracle_fail(&survey->attempt,
+        if (has_lost(inspection->numbers[writer], inspection->previous[writer][place]))
+            return oracle_fail(&inspection->attempt,
                                "a torn value (a map has one update but not the one before)");
     return 0;
 }
 
-static int judge_snapshot(struct survey *survey, const hc_map_snapshot *snapshot)
+static int judge_snapshot(struct inspection *inspection, const hc_map_snapshot *snapshot)
 {
     hc_map_field field;
     size_t count = 0;
     int error = 0;
     for (uint64_t cursor = 0; !error && hc_map_snapshot_next(snapshot, &cursor, &field) > 0; count++)
-        error = survey_field(survey, &field);
+        error = judge_field(inspection, &field);
     if (!error && count != hc_map_snapshot_count(snapshot))
-        error = oracle_fail(&survey->attempt, "a map has not as many fields as it says");
-    for (unsigned writer = 0; !error && writer < survey->attempt.board->writer_count; writer++)
-        error = judge_writer(survey, writer);
+        error = oracle_fail(&inspection->attempt, "a map has not as many fields as it says");
+    for (unsigned writer = 0; !error && writer < inspection->attempt.board->writer_count; writer++)
+        error = judge_writer(inspection, writer);
     return error;
 }
 
 static int take_snapshot(struct client *client)
 {
-    struct survey survey = {0};
+    struct inspection inspection = {0};
     hc_map_snapshot *snapshot;
     uint32_t index = client_choose_index(client);
-    client_begin_in(client, SHARED_FIELD_KEYS, index, "hc_map_snapshot_open", &survey.shared);
-    client_begin_in(client, MAP_KEYS, index, "hc_map_snapshot_open", &survey.attempt);
-    oracle_note_floors(&survey.attempt, survey.acknowledged);
-    int result =
-        hc_map_snapshot_open(client->cache, survey.attempt.name.text, survey.attempt.name.size, &snapshot);
+    client_begin_in(client, SHARED_FIELD_KEYS, index, "hc_map_snapshot_open", &inspection.shared);
+    client_begin_in(client, MAP_KEYS, index, "hc_map_snapshot_open", &inspection.attempt);
+    oracle_note_floors(&inspection.attempt, inspection.acknowledged);
+    int result = hc_map_snapshot_open(client->cache, inspection.attempt.name.text,
+                                      inspection.attempt.name.size, &snapshot);
     if (result < 0)
-        return oracle_missed(&survey.attempt, result);
-    oracle_end(&survey.attempt, 0);
+        return oracle_missed(&inspection.attempt, result);
+    oracle_end(&inspection.attempt, 0);
     board_count(client->board, client->writer, TALLY_snapshots);
-    int error = judge_snapshot(&survey, snapshot);
+    int error = judge_snapshot(&inspection, snapshot);
     hc_map_snapshot_close(snapshot);
     return error;
 }
