@@ -23,8 +23,8 @@
  */
 #define FIRST_ID_SHIFT 44
 
-    /* A lookup that waits: for its key's item, or for the links of the head that it holds. */
-    struct pending {
+/* A lookup that waits: for its key's item, or for the links of the head that it holds. */
+struct pending {
     TAILQ_ENTRY(pending) in_list;
     void *context;
     struct session *session;
@@ -227,8 +227,7 @@ static void deliver(hc_queue *queue, const struct proto_message *reply, uint64_t
 {
     struct pending *pending;
 
-    TAILQ_FOREACH(pending, &queue->waiting, in_list)
-    {
+    TAILQ_FOREACH(pending, &queue->waiting, in_list) {
         if (id - pending->first_id >= pending->count || pending->requests[id - pending->first_id].answered)
             continue;
         request_accept(&pending->requests[id - pending->first_id], reply);
