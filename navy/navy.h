@@ -74,8 +74,8 @@ struct navy_config {
     uint32_t reinsertion_hits; /* a record with this many hits outlives its region; 0 for none */
 
     enum navy_small_engine small_engine;
-    bool
-        small_last; /* BlockCache takes small records too, the first ones above all; see navy/driver/routing.h */
+    /* BlockCache takes small records too, the first ones above all; see navy/driver/routing.h. */
+    bool small_last;
     uint32_t small_percent;      /* of the device */
     uint32_t small_item_size;    /* a key and value of up to this many bytes go to the small engine */
     uint32_t small_typical_size; /* of a key and value, for sizing that engine's memory */

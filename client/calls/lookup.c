@@ -69,7 +69,7 @@ OUT_OF_LINE int conclude_by_clock(hc_handle *handle, const struct item *item, ui
     return conclude_hit(handle->session, handle, item, word, out);
 }
 
-/* Asking for the time would mean a call. The handle's last reading serves instead, while it is still fresh. */
+/* Asking for the time would mean a call. The handle's last reading serves instead, while it is fresh. */
 HOT_PATH int conclude_unless_expired(struct session *session, hc_handle *handle, const struct item *item,
                                      uint64_t word, hc_handle **out)
 {

@@ -2,7 +2,10 @@
 
 #include "client/chains/chain.h"
 
-/* Repeats the attempt for as long as arenas are replaced under it. `unreachable` is the result with no daemon. */
+/*
+ * Repeats the attempt for as long as arenas are replaced under it. `unreachable` is the result if no daemon
+ * can be reached.
+ */
 HOT_PATH int read_in_current_session(struct call *call, const struct key *key, read_attempt *attempt,
                                      void *context, int unreachable)
 {

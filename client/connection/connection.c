@@ -137,8 +137,7 @@ static void deliver(struct connection *connection, const struct proto_message *r
     uint64_t id = PROTO_NO_ID;
 
     proto_get_uint(reply, "id", &id);
-    TAILQ_FOREACH(waiter, &connection->waiters, in_list)
-    {
+    TAILQ_FOREACH(waiter, &connection->waiters, in_list) {
         if (id - waiter->first_id >= waiter->count || waiter->requests[id - waiter->first_id].answered)
             continue;
         request_accept(&waiter->requests[id - waiter->first_id], reply);
@@ -170,8 +169,7 @@ static void install(struct connection *connection, hc_client *client, const stru
             session_retire(previous);
         atomic_store(&client->process->session, attach->session);
     }
-    TAILQ_FOREACH(waiter, &connection->waiters, in_list)
-    {
+    TAILQ_FOREACH(waiter, &connection->waiters, in_list) {
         send_unanswered(connection, waiter);
         pthread_cond_signal(&waiter->wake);
     }
@@ -237,8 +235,7 @@ static void offer_lead(struct connection *connection, const struct waiter *from)
 {
     struct waiter *waiter;
 
-    TAILQ_FOREACH(waiter, &connection->waiters, in_list)
-    {
+    TAILQ_FOREACH(waiter, &connection->waiters, in_list) {
         if (waiter != from && !connection->has_leader && (waiter->unanswered > 0 || waiter->count == 0)) {
             pthread_cond_signal(&waiter->wake);
             if (is_connected(connection) && waiter->count > 0)

@@ -1,6 +1,6 @@
 /*
- * The connection to the daemon: one connection, which all of a process's threads share. Every request may be sent
- * twice, so a daemon that restarts simply gets the outstanding ones again.
+ * The connection to the daemon, which all of a process's threads share. Every request may be sent twice, so a
+ * daemon that restarts simply gets the outstanding ones again.
  */
 #ifndef CLIENT_CONNECTION_CONNECTION_H
 #define CLIENT_CONNECTION_CONNECTION_H

@@ -114,8 +114,8 @@ bool writer_has_region(const struct block_cache *cache, uint32_t region)
     const struct write_buffer *buffer;
 
     TAILQ_FOREACH(buffer, &cache->writer.buffers, in_list)
-    if (buffer->region == region)
-        return true;
+        if (buffer->region == region)
+            return true;
     return false;
 }
 
@@ -314,8 +314,7 @@ void writer_advance(struct block_cache *cache, bool draining)
 
     if (buffer && (draining || cache->setup.io->clock_ms - buffer->created_ms >= MAX_BUFFER_AGE_MS))
         close_buffer(cache);
-    TAILQ_FOREACH(buffer, &writer->buffers, in_list)
-    {
+    TAILQ_FOREACH(buffer, &writer->buffers, in_list) {
         start_copy(buffer);
         if (buffer->stage == CLOSED && buffer->copied == buffer->count &&
             writer->writes_in_flight < MAX_WRITES_IN_FLIGHT)
@@ -347,8 +346,7 @@ int writer_find(const struct block_cache *cache, uint64_t address, struct navy_r
 {
     const struct write_buffer *buffer;
 
-    TAILQ_FOREACH(buffer, &cache->writer.buffers, in_list)
-    {
+    TAILQ_FOREACH(buffer, &cache->writer.buffers, in_list) {
         if (address - buffer->address >= buffer->used)
             continue;
 
@@ -372,8 +370,7 @@ void writer_visit(const struct block_cache *cache, uint32_t region, buffered_rec
 {
     const struct write_buffer *buffer;
 
-    TAILQ_FOREACH(buffer, &cache->writer.buffers, in_list)
-    {
+    TAILQ_FOREACH(buffer, &cache->writer.buffers, in_list) {
         for (uint32_t i = 0; buffer->region == region && i < buffer->count; i++) {
             struct navy_record record = view_of(buffer, &buffer->records[i]);
 

@@ -195,8 +195,7 @@ static void abandon_requests(struct io *io)
 {
     struct io_request *request;
 
-    TAILQ_FOREACH(request, &io->in_flight, in_list)
-    {
+    TAILQ_FOREACH(request, &io->in_flight, in_list) {
         io_callback *done = request->done;
 
         request->done = NULL;
@@ -303,7 +302,7 @@ static bool drain(struct io *io)
     uint64_t deadline_ms = io->clock_ms + (io->failed ? HUNG_CLOSE_WAIT_MS : io->timeout_ms);
 
     TAILQ_FOREACH(request, &io->in_flight, in_list)
-    request->done = NULL;
+        request->done = NULL;
     drop_waiting(io, false);
     if (io->device->methods->cancel)
         io->device->methods->cancel(io->device);

@@ -80,7 +80,8 @@ static PyMethodDef methods[] = {
     {"get", METHOD(cache_get), METH_FASTCALL | METH_KEYWORDS,
      "get($self, key, /, default=None)\n--\n\nA copy of the value, or the default."},
     {"view", METHOD(cache_view), WITH_KEYWORDS,
-     "view($self, key)\n--\n\nThe value with no copy, unchanged until released. Do not use it across a fork."},
+     "view($self, key)\n--\n\n"
+     "The value with no copy, unchanged until released. Do not use it across a fork."},
     {"get_versioned", METHOD(cache_get_versioned), WITH_KEYWORDS,
      "get_versioned($self, key)\n--\n\nThe value and its version, for compare_and_swap()."},
     {"get_or_load", METHOD(cache_get_or_load), WITH_KEYWORDS,
@@ -91,17 +92,23 @@ static PyMethodDef methods[] = {
     {"set", METHOD(cache_set), WITH_KEYWORDS,
      "set($self, key, value, ttl=None, *, flash=True)\n--\n\nStore a value."},
     {"add", METHOD(cache_add), WITH_KEYWORDS,
-     "add($self, key, value, ttl=None, *, flash=True)\n--\n\nStore it if the key is absent, and say if it was."},
+     "add($self, key, value, ttl=None, *, flash=True)\n--\n\n"
+     "Store it if the key is absent, and say if it was."},
     {"replace", METHOD(cache_replace), WITH_KEYWORDS,
-     "replace($self, key, value, ttl=None, *, flash=True)\n--\n\nStore it if the key is present, and say if it was."},
+     "replace($self, key, value, ttl=None, *, flash=True)\n--\n\n"
+     "Store it if the key is present, and say if it was."},
     {"compare_and_swap", METHOD(cache_swap), WITH_KEYWORDS,
-     "compare_and_swap($self, key, value, version)\n--\n\nStore it, keeping the TTL, if that is still the version."},
+     "compare_and_swap($self, key, value, version)\n--\n\n"
+     "Store it, keeping the TTL, if that is still the version."},
     {"discard", METHOD(cache_discard), WITH_KEYWORDS,
-     "discard($self, key, version=0)\n--\n\nRemove the key. False only if a version is given and is no longer its."},
+     "discard($self, key, version=0)\n--\n\n"
+     "Remove the key. False only if a version is given and is no longer its."},
     {"increment", METHOD(cache_increment), WITH_KEYWORDS,
-     "increment($self, key, amount=1, ttl=None)\n--\n\nAdd to a counter, which starts at 0, and return the sum."},
+     "increment($self, key, amount=1, ttl=None)\n--\n\n"
+     "Add to a counter, which starts at 0, and return the sum."},
     {"set_ttl", METHOD(cache_set_ttl), WITH_KEYWORDS,
-     "set_ttl($self, key, ttl)\n--\n\nGive the item a new TTL, or with None no expiry. False if it is absent."},
+     "set_ttl($self, key, ttl)\n--\n\n"
+     "Give the item a new TTL, or with None no expiry. False if it is absent."},
     {"keys", METHOD(cache_keys), WITH_KEYWORDS,
      "keys($self, prefix=None)\n--\n\nThe keys of every tier and pool, in no order."},
     {"discard_prefix", METHOD(cache_discard_prefix), WITH_KEYWORDS,

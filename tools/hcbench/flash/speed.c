@@ -136,9 +136,10 @@ static int run_fio(struct race *race, unsigned depth, double *rate, double *medi
     (void)snprintf(words[6], WORD_SIZE, "--runtime=%.0fms", race->bench->scale * 1000);
     // clang-format off
     const char *arguments[] = {
-        race->fio, "--readonly", "--output-format=json", "--output", words[0], "--name=reads", "--rw=randread",
-        "--bs=4096", "--direct=1", "--ioengine=libaio", "--time_based", "--norandommap", "--lat_percentiles=1",
-        "--allow_file_create=0", words[2], words[3], words[4], words[5], words[6], NULL};
+        race->fio, "--readonly", "--output-format=json", "--output", words[0], "--name=reads",
+        "--rw=randread", "--bs=4096", "--direct=1", "--ioengine=libaio", "--time_based", "--norandommap",
+        "--lat_percentiles=1", "--allow_file_create=0", words[2], words[3], words[4], words[5],
+        words[6], NULL};
     // clang-format on
     struct process fio = {0};
     int error = process_spawn(arguments, words[1], &fio);
