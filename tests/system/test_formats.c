@@ -16,7 +16,7 @@
 
 #include "daemon/lifecycle/state_file.h"
 #include "daemon/state/ledger.h"
-#include "navy/superblock.h"
+#include "navy/layout/superblock.h"
 #include "proto/dump.h"
 #include "shm/flash_filter.h"
 #include "shm/index.h"
