@@ -8,6 +8,52 @@
 
 #include "client/session/orphans.h"
 
+static uint32_t status_of(const hc_handle *handle)
+{
+    return atomic_load_explicit(&handle->status, memory_order_acquire);
+}
+
+void handle_abandon(hc_handle *handle)
+{
+    struct segment *segment = handle->session->segment;
+
+    /* Without the record the daemon still finds the chunk, only later. */
+    if (write_log_has_room(segment))
+        write_log_append(segment, (struct write_record){.displaced = position_of(handle->ref)});
+    crash_point("abandoned");
+}
+
+/* Drops a reference, and returns whether it was the last. `*status` is the status as it was last seen. */
+static bool drop_reference(hc_handle *handle, uint32_t *status)
+{
+    while ((*status & STATUS_REFERENCES) > 1) {
+        if ((*status & STATUS_REFERENCES) == STATUS_REFERENCES ||
+            atomic_compare_exchange_weak(&handle->status, status, *status - 1))
+            return false;
+    }
+    return *status != 0;
+}
+
+/* Lets go of the handle's own item, after its last reference. */
+static void release_item(hc_handle *handle, uint32_t status)
+{
+    if ((status & STATUS_STATE) != HANDLE_PUBLISHED)
+        handle_abandon(handle);
+    if (status_of(handle) & STATUS_ORPHAN)
+        orphan_release(handle);
+    else
+        pin_drop(handle);
+}
+
+/* A link has no links of its own. NULL is fine. */
+static void release_link(hc_handle *link)
+{
+    uint32_t status = link ? status_of(link) : 0;
+
+    if (drop_reference(link, &status))
+        release_item(link, status);
+}
+
 struct chain *chain_create(uint32_t count)
 {
     struct chain *chain = malloc(sizeof(*chain) + count * sizeof(chain->links[0]));
@@ -22,7 +68,7 @@ struct chain *chain_create(uint32_t count)
 void chain_free(struct chain *chain)
 {
     for (uint32_t i = 0; i < chain->count; i++)
-        hc_handle_release(chain->links[i]);
+        release_link(chain->links[i]);
     free(atomic_load(&chain->gathered));
     free(chain);
 }
@@ -70,26 +116,11 @@ static __attribute__((noinline)) const void *chain_gather(hc_handle *handle)
     return gathered;
 }
 
-void handle_abandon(hc_handle *handle)
-{
-    struct segment *segment = handle->session->segment;
-
-    /* Without the record the daemon still finds the chunk, only later. */
-    if (write_log_has_room(segment))
-        write_log_append(segment, (struct write_record){.displaced = position_of(handle->ref)});
-    crash_point("abandoned");
-}
-
 PUBLIC const void *hc_handle_data(hc_handle *handle)
 {
     if (unlikely(!handle))
         return NULL;
     return likely(handle->data) ? handle->data : chain_gather(handle);
-}
-
-static uint32_t status_of(const hc_handle *handle)
-{
-    return atomic_load_explicit(&handle->status, memory_order_acquire);
 }
 
 PUBLIC void *hc_handle_data_mut(hc_handle *handle)
@@ -185,21 +216,11 @@ PUBLIC hc_handle *hc_handle_ref(hc_handle *handle)
 
 static __attribute__((noinline)) void release_slowly(hc_handle *handle, uint32_t status)
 {
-    while ((status & STATUS_REFERENCES) > 1) {
-        if ((status & STATUS_REFERENCES) == STATUS_REFERENCES ||
-            atomic_compare_exchange_weak(&handle->status, &status, status - 1))
-            return;
-    }
-    if (status == 0)
+    if (!drop_reference(handle, &status))
         return;
     if (status & STATUS_CHAIN)
         chain_free(handle_extra(handle)->chain);
-    if ((status & STATUS_STATE) != HANDLE_PUBLISHED)
-        handle_abandon(handle);
-    if (status_of(handle) & STATUS_ORPHAN)
-        orphan_release(handle);
-    else
-        pin_drop(handle);
+    release_item(handle, status);
 }
 
 PUBLIC void hc_handle_release(hc_handle *handle)
