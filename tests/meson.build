@@ -69,7 +69,8 @@ endforeach
 
 foreach entry : tests
   name = entry[0]
-  options = entry[2]
+  # For tests that depend on nothing, meson builds everything.
+  options = {'depends': cases} + entry[2]
   suites = [options.get('suite', [])]
   foreach folder : import('fs').parent(name).split('/')
     suites += folder

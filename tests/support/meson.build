@@ -1,6 +1,7 @@
 # Every test program chooses its cases through cases.c.
+cases = static_library('cases', 'cases.c', dependencies: cmocka)
 cmocka = declare_dependency(
-  link_with: static_library('cases', 'cases.c', dependencies: cmocka),
+  link_with: cases,
   link_args: '-Wl,--wrap=_cmocka_run_group_tests',
   dependencies: cmocka)
 
