@@ -154,8 +154,8 @@ int arena_create(struct arena *arena, int descriptor, const struct arena_geometr
 
     if (error < 0)
         return error;
-    for (unsigned lane = 0; lane < EPOCH_LANES; lane++)
-        atomic_init(&arena->header->epochs[lane], 1);
+    for (unsigned index = 0; index < EPOCH_COUNT; index++)
+        atomic_init(&arena->header->epochs[index], 1);
     atomic_init(&arena->header->next_version, 1);
     arena->header->identity = identity;
     atomic_store(&arena->header->live_id, id);

@@ -14,7 +14,7 @@
 
 #define MAX_LINKS 1024
 #define MAX_CHAIN_SIZE (UINT32_C(1) << 30)
-#define LINK_KEY_MARK (UINT64_C(0xffc4) << 48) /* makes it no text, and no small number */
+#define LINK_KEY_FLAG (UINT64_C(0xffc4) << 48) /* makes it no text, and no small number */
 
 /* A head's value is an array of these. */
 struct link_ref {
@@ -26,12 +26,12 @@ static_assert(sizeof(struct link_ref) == 16, "flash and dumps store it");
 
 struct link_key {
     uint64_t head_hash;
-    uint64_t marked_id;
+    uint64_t flagged_id;
 };
 
 static inline struct link_key link_key_of(uint64_t head_hash, uint64_t id)
 {
-    return (struct link_key){head_hash, id | LINK_KEY_MARK};
+    return (struct link_key){head_hash, id | LINK_KEY_FLAG};
 }
 
 static inline bool kind_is_head(uint8_t kind)

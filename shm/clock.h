@@ -39,11 +39,11 @@ static inline uint64_t clock_moment(void)
 }
 
 /*
- * Reading CLOCK_BOOTTIME costs half a lookup, and with some clock sources a system call. So a reader keeps its
- * last reading in `ticks`, and this renews it only when two cheaper clocks both show that time has passed:
- * `moment`, which the caller has just had from clock_moment(), and then the coarse wall clock. That one never
- * needs a system call, and while it has not changed at all, no more than a scheduler tick has passed.
- * `read_at` and `coarse_read` keep their last values. Returns the time in ticks.
+ * Reading CLOCK_BOOTTIME costs half a lookup, and with some clock sources a system call. So a reader keeps
+ * its last reading in `ticks`, and this renews it only when two cheaper clocks both show that time has
+ * passed: `moment`, which the caller has just had from clock_moment(), and then the coarse wall clock. That
+ * one never needs a system call, and while it has not changed at all, no more than a scheduler tick has
+ * passed. `read_at` and `coarse_read` keep their last values. Returns the time in ticks.
  */
 static inline uint32_t clock_refresh(uint64_t moment, int64_t offset, uint32_t *ticks, uint64_t *read_at,
                                      int64_t *coarse_read)

@@ -22,12 +22,12 @@
 #define COMPACT_BUCKET_ENTRIES 8
 #define COMPACT_MAX_BUCKETS 16
 #define COMPACT_GROUP_BYTES 2048 /* larger groups cost less memory, and more time for each write */
-#define COMPACT_KEY_MARK UINT64_C(0xffc5a1d3c0f7e900)
+#define COMPACT_KEY_FLAG UINT64_C(0xffc5a1d3c0f7e900)
 
 struct group_key {
     uint32_t number;
     uint32_t incarnation;
-    uint64_t marked_pool;
+    uint64_t flagged_pool;
 };
 
 /* A group's value. */
@@ -39,7 +39,7 @@ struct compact_group {
 
 static inline struct group_key group_key_of(unsigned pool, uint32_t incarnation, uint32_t number)
 {
-    return (struct group_key){number, incarnation, COMPACT_KEY_MARK | pool};
+    return (struct group_key){number, incarnation, COMPACT_KEY_FLAG | pool};
 }
 
 static inline uint32_t group_bucket_count(uint32_t entry_size)

@@ -32,14 +32,14 @@
 
 /*
  *            63 62  48    47     46 44 43  37   36       35     34     7 6      0
- *  entry   | 1 | tag  | complex |  0  | lane | clean | removed |   item_ref     |
+ *  entry   | 1 | tag  | complex |  0  |epoch | clean | removed |   item_ref     |
  *  empty   | 0 |                         stamp                         | nudges |
  */
 #define SLOT_OCCUPIED (UINT64_C(1) << 63)
 #define SLOT_TAG_SHIFT 48
 #define SLOT_REMOVED (UINT64_C(1) << 35) /* the item only holds the key, to hide what flash has under it */
 #define SLOT_CLEAN (UINT64_C(1) << 36)   /* read from flash, which holds this value or none */
-#define SLOT_LANE_SHIFT 37
+#define SLOT_EPOCH_SHIFT 37
 #define SLOT_COMPLEX (UINT64_C(1) << 47) /* not a plain value, so a lookup needs the slow path */
 #define SLOT_STAMP_SHIFT 7
 #define SLOT_MAX_NUDGES ((UINT64_C(1) << SLOT_STAMP_SHIFT) - 1)
@@ -62,10 +62,10 @@ static inline struct bucket *second_bucket(const struct arena *arena, uint64_t h
     return bucket + (bucket >= first_bucket(arena, hash));
 }
 
-static inline uint64_t slot_entry(uint64_t hash, item_ref ref, unsigned lane, uint8_t kind)
+static inline uint64_t slot_entry(uint64_t hash, item_ref ref, unsigned epoch_index, uint8_t kind)
 {
     return (uint64_t)hash_tag(hash) << SLOT_TAG_SHIFT | (kind_is_simple(kind) ? 0 : SLOT_COMPLEX) |
-           (uint64_t)lane << SLOT_LANE_SHIFT | ref;
+           (uint64_t)epoch_index << SLOT_EPOCH_SHIFT | ref;
 }
 
 static inline bool slot_has_tag(uint64_t word, uint16_t tag)
@@ -78,9 +78,14 @@ static inline item_ref slot_item(uint64_t word)
     return word & ITEM_REF_MASK;
 }
 
-static inline unsigned slot_lane(uint64_t word)
+static inline unsigned slot_epoch_index(uint64_t word)
 {
-    return (unsigned)(word >> SLOT_LANE_SHIFT) % EPOCH_LANES;
+    return (unsigned)(word >> SLOT_EPOCH_SHIFT) % EPOCH_COUNT;
+}
+
+static inline uint64_t slot_with_epoch_index(uint64_t word, unsigned epoch_index)
+{
+    return word ^ (uint64_t)(slot_epoch_index(word) ^ epoch_index) << SLOT_EPOCH_SHIFT;
 }
 
 /*

@@ -33,7 +33,7 @@
 #define MAX_POOLS 64
 #define MAX_CLASSES 96 /* in one pool */
 #define POOL_NAME_SIZE 32
-#define EPOCH_LANES 128
+#define EPOCH_COUNT 128
 
 #define likely(condition) __builtin_expect(!!(condition), 1)
 #define unlikely(condition) __builtin_expect(!!(condition), 0)
@@ -102,7 +102,7 @@ struct arena_header {
      * a hit only while the item's mark differs from it. The daemon sets the mark when it reads the report,
      * and advances the epoch when it wants to hear again. No epoch is 0, which is a new item's mark.
      */
-    alignas(CACHE_LINE) _Atomic uint8_t epochs[EPOCH_LANES];
+    alignas(CACHE_LINE) _Atomic uint8_t epochs[EPOCH_COUNT];
     alignas(CACHE_LINE) _Atomic uint64_t next_version; /* anyone: takes a range by adding to it */
     alignas(CACHE_LINE) struct arena_identity identity;
 };
@@ -172,9 +172,9 @@ static inline uint32_t class_number(unsigned pool, unsigned size_class)
  * Which epoch a class's items use. Every hit reads the epochs, so there are only two cache lines of them, and
  * classes share. That costs a few needless reports.
  */
-static inline unsigned epoch_lane(uint32_t number)
+static inline unsigned class_epoch_index(uint32_t number)
 {
-    return (number + number / MAX_CLASSES * 5) % EPOCH_LANES;
+    return (number + number / MAX_CLASSES * 5) % EPOCH_COUNT;
 }
 
 #endif

@@ -41,7 +41,7 @@ static int take_chunk(struct call *call, struct session *session, uint32_t numbe
         if (unlikely(supply_wants_doorbell(supply, &offer)))
             connection_ring_doorbell(call->client);
         (*held)->ref = offer.ref;
-        (*held)->epoch_index = (uint8_t)epoch_lane(number);
+        (*held)->epoch_index = (uint8_t)class_epoch_index(number);
         return 0;
     }
     return -EAGAIN;
@@ -150,7 +150,7 @@ int allocate_item(struct call *call, struct session *session, const struct alloc
     if (unlikely(error == -EAGAIN)) {
         error = ask_for_chunk(call, session, wanted, size, &handle);
         if (error == 0)
-            handle->epoch_index = (uint8_t)epoch_lane(number);
+            handle->epoch_index = (uint8_t)class_epoch_index(number);
     }
     return begin_item(session, handle, error, wanted, out);
 }

@@ -75,7 +75,7 @@ HOT_PATH void report_if_wanted(struct session *session, const struct item *item,
     const _Atomic uint8_t *epochs = session->arena.header->epochs;
 
     if (unlikely(atomic_load_explicit(&item->mark, memory_order_relaxed) !=
-                 atomic_load_explicit(epochs + slot_lane(word), memory_order_relaxed)))
+                 atomic_load_explicit(epochs + slot_epoch_index(word), memory_order_relaxed)))
         hit_ring_report(session->segment, slot_item(word));
 }
 

@@ -48,7 +48,8 @@ CHOICE(promotion_choice, "always", "second-hit", "never")
      .help = "Whether its items go to flash when DRAM evicts them"}, \
     {"size-classes", OPTION_SIZES, at(shape.class_sizes), NULL, MIN_CHUNK_SIZE, 1 << MAX_SLAB_SHIFT, \
      .help = "Its chunk sizes, ascending and separated by commas; a whole slab is always added"}, \
-    {"class-growth", OPTION_DECIMAL, at(shape.class_growth), NULL, OPTION_ONE * 9 / 8, 4 * OPTION_ONE, .narrow = true, \
+    {"class-growth", OPTION_DECIMAL, at(shape.class_growth), NULL, OPTION_ONE * 9 / 8, 4 * OPTION_ONE, \
+     .narrow = true, \
      .help = "Or the factor from each chunk size to the next (default: finer steps for small items)"}
 
 #define TIER_ROWS(prefix, at) \
@@ -117,8 +118,10 @@ const struct option_row daemon_option_table[] = {
     {"snapshot", OPTION_PATH, AT(snapshot),
      .help = "A file in which a clean stop saves DRAM, for after a reboot"},
 
-    {"policy", OPTION_CHOICE, IN_DEFAULT_POOL(policy), DEFAULT_POLICY_NAME, .choice = policy_choice, .narrow = true,
-     .heading = "The default pool", .help = "The eviction policy, also of the pools that do not choose their own"},
+    {"policy", OPTION_CHOICE, IN_DEFAULT_POOL(policy), DEFAULT_POLICY_NAME, .choice = policy_choice,
+     .narrow = true,
+     .heading = "The default pool",
+     .help = "The eviction policy, also of the pools that do not choose their own"},
     POOL_ROWS(IN_DEFAULT_POOL, "default-pool-flash"),
 
     {"oom-protection", OPTION_SWITCH, AT(oom_protection), "yes", .heading = "Memory pressure",
@@ -145,10 +148,12 @@ const struct option_row daemon_option_table[] = {
      .help = "A file or block device that takes the items which DRAM evicts"},
     TIER_ROWS("flash-", IN_FIRST_TIER),
 
-    {"flash-wait", OPTION_DURATION, AT(flash_wait_ms), "2s", 0, 3600000, .heading = "Between DRAM and the tiers below",
+    {"flash-wait", OPTION_DURATION, AT(flash_wait_ms), "2s", 0, 3600000,
+     .heading = "Between DRAM and the tiers below",
      .help = "How long a slow device may hold writers back before evicted items are dropped instead"},
     {"flash-reject-first", OPTION_COUNT, AT(reject_first), "0", 0, UINT32_MAX,
-     .help = "Take an item that was never hit only if its key is among this many that were last turned away; 0 takes all"},
+     .help = "Take an item that was never hit only if its key is among this many that were last turned "
+             "away; 0 takes all"},
     {"flash-min-ttl", OPTION_DURATION, AT(min_ttl_ms), "0", 0, UINT64_C(1000) * UINT32_MAX,
      .help = "Turn away items with less than this left to live"},
     {"flash-promote", OPTION_CHOICE, AT(promote), "always", .choice = promotion_choice,
@@ -171,7 +176,8 @@ const struct option_row daemon_option_table[] = {
 };
 
 const struct option_row tier_option_table[] = {
-    {"path", OPTION_PATH, IN_TIER(path), .help = "A file or block device that takes what the tier above evicts"},
+    {"path", OPTION_PATH, IN_TIER(path),
+     .help = "A file or block device that takes what the tier above evicts"},
     TIER_ROWS("", IN_TIER),
     {0},
 };

@@ -9,10 +9,10 @@
 #define LONGEST_EPOCH_MS 60000
 #define FEW_ITEMS 32
 
-/* Makes every item in the lane report its next hit. */
-static void advance_epoch(struct store *store, unsigned lane)
+/* Makes every item that uses the epoch report its next hit. */
+static void advance_epoch(struct store *store, unsigned index)
 {
-    _Atomic uint8_t *epoch = &store->arena.header->epochs[lane];
+    _Atomic uint8_t *epoch = &store->arena.header->epochs[index];
 
     atomic_store_explicit(epoch, (uint8_t)(atomic_load_explicit(epoch, memory_order_relaxed) % UINT8_MAX + 1),
                           memory_order_relaxed);
@@ -113,7 +113,7 @@ void ranking_admit(struct store *store, const struct chunk *chunk)
     needs_note_admission(store, class);
     if (++class->admitted_this_epoch > class->counts[CHUNK_LINKED] / EPOCHS_PER_TURNOVER) {
         class->admitted_this_epoch = 0;
-        advance_epoch(store, epoch_lane(class->number));
+        advance_epoch(store, class_epoch_index(class->number));
     }
 }
 
@@ -139,8 +139,8 @@ void ranking_touch(struct store *store, const struct chunk *chunk)
 void ranking_note_hit(struct store *store, const struct chunk *chunk)
 {
     struct item *item = chunk_item(store, chunk);
-    uint8_t epoch = atomic_load_explicit(&store->arena.header->epochs[epoch_lane(chunk->class->number)],
-                                         memory_order_relaxed);
+    uint8_t epoch = atomic_load_explicit(
+        &store->arena.header->epochs[class_epoch_index(chunk->class->number)], memory_order_relaxed);
 
     if (atomic_load_explicit(&item->mark, memory_order_relaxed) == epoch)
         return;
@@ -269,6 +269,6 @@ void ranking_tick(struct store *store)
     if (store->now_ms - store->last_epoch_at < LONGEST_EPOCH_MS)
         return;
     store->last_epoch_at = store->now_ms;
-    for (unsigned lane = 0; lane < EPOCH_LANES; lane++)
-        advance_epoch(store, lane);
+    for (unsigned index = 0; index < EPOCH_COUNT; index++)
+        advance_epoch(store, index);
 }

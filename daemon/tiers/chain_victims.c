@@ -7,7 +7,7 @@
 static bool lists(const struct links *links, const struct link_key *key)
 {
     for (uint32_t i = 0; i < links->count; i++) {
-        if (link_key_of(links->head_hash, links->refs[i].id).marked_id == key->marked_id)
+        if (link_key_of(links->head_hash, links->refs[i].id).flagged_id == key->flagged_id)
             return true;
     }
     return false;

@@ -68,9 +68,9 @@ bool entry_settle(struct tiers *tiers, const struct chunk *chunk)
 int entry_add(struct store *store, const struct chunk *chunk, uint64_t flags)
 {
     struct key_view key = chunk_key(store, chunk);
-    uint64_t word =
-        slot_entry(key.hash, chunk->ref, epoch_lane(chunk->class->number), chunk_item(store, chunk)->kind) |
-        flags;
+    uint64_t word = slot_entry(key.hash, chunk->ref, class_epoch_index(chunk->class->number),
+                               chunk_item(store, chunk)->kind) |
+                    flags;
     struct slot_view claim;
     struct entry rival;
 

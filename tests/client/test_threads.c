@@ -250,7 +250,7 @@ static void *write_and_leave_a_handle(void *context)
     return NULL;
 }
 
-/* More at once than there are lanes, and more in all than there are pins. */
+/* More at once than there are pin ranges, and more in all than there are pins. */
 static void thousands_of_short_lived_threads_use_nothing_up(void **state)
 {
     struct team *team = team_create(*state);

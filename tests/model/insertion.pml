@@ -12,7 +12,7 @@
  *   6. swaps its entry against the word noted in the chosen slot.
  *
  * Rivals in one bucket meet in its oldest slot. Of rivals in different buckets, the later to nudge spoils the
- * other's word. That needs step 2 before step 3: a survey is not atomic and can miss the oldest slot, and a rival's
+ * other's word. That needs step 2 before step 3: a summary is not atomic and can miss the oldest slot, and a rival's
  * nudge would then land on a slot that this inserter does not depend on.
  *
  * Checked: a key never has two entries, and a swap succeeds only if no insertion of the key has committed since the
@@ -123,7 +123,7 @@ inline start_over()
         my.searched = false; my.overtaken = false;
         chosen = 0; at = 0
     }
-    goto survey
+    goto summarise
 }
 
 inline recheck(bucket)
@@ -178,7 +178,7 @@ active [INSERTERS] proctype inserter()
     bit chosen;
     byte at;
 
-survey:
+summarise:
     do
     :: atomic {
         d_step {

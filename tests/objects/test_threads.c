@@ -7,7 +7,7 @@
 
 #include "tests/objects/things.h"
 
-#define MAX_THREADS 80 /* more than there are lanes */
+#define MAX_THREADS 80 /* more than there are ranges of holds */
 #define MAILBOXES 16
 
 struct crowd {

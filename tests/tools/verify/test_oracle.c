@@ -13,13 +13,13 @@ enum writers {
     WRITER,
     RIVAL,
     READER,
-    LANES
+    WRITERS
 };
 
 static int set_up(void **state)
 {
     struct board *board;
-    if (board_create(2, LANES, &board))
+    if (board_create(2, WRITERS, &board))
         return -1;
     board->largest_value = LARGEST_VALUE;
     *state = board;
