@@ -17,6 +17,7 @@ static int open_store(const struct daemon_options *options, void **out)
     struct state *state = *out = calloc(1, sizeof *state);
     if (!state)
         return complain(-ENOMEM, "out of memory");
+    store_fill_value(state->value);
     int error = daemon_start(options, &state->daemon);
     return error ? error : driver_connect(daemon_socket(state->daemon), &state->client);
 }
@@ -62,4 +63,4 @@ static int close_store(void *context)
     return error;
 }
 
-const struct store hcd_store = {"hcd", open_store, play, close_store};
+const struct store hcd_store = {open_store, play, close_store};

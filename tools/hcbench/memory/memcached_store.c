@@ -36,12 +36,13 @@ static FILE *open_stream(int connection, const char *mode)
     return stream;
 }
 
-static int open_store(const struct daemon_options *options, void **out)
+static int open_with(const struct daemon_options *options, const char *const *arguments, void **out)
 {
     struct state *state = *out = calloc(1, sizeof *state);
     if (!state)
         return complain(-ENOMEM, "out of memory");
-    int error = memcached_start(&state->server, options->memory, (const char *[]){NULL});
+    store_fill_value(state->value);
+    int error = memcached_start(&state->server, options->memory, arguments);
     if (!error)
         error = server_attach(&state->server);
     if (error)
@@ -55,6 +56,16 @@ static int open_store(const struct daemon_options *options, void **out)
         setvbuf(state->requests, state->buffer, _IOFBF, sizeof state->buffer) != 0)
         return complain(-EMFILE, "cannot open a stream to memcached");
     return 0;
+}
+
+static int open_store(const struct daemon_options *options, void **out)
+{
+    return open_with(options, (const char *[]){NULL}, out);
+}
+
+static int open_large_store(const struct daemon_options *options, void **out)
+{
+    return open_with(options, (const char *[]){"-I", "2m", NULL}, out);
 }
 
 /* Errors show when the stream is flushed. */
@@ -163,4 +174,5 @@ static int close_store(void *context)
     return 0;
 }
 
-const struct store memcached_store = {"memcached", open_store, play, close_store};
+const struct store memcached_store = {open_store, play, close_store};
+const struct store memcached_large_store = {open_large_store, play, close_store};

@@ -18,12 +18,14 @@
 enum {
     HCD,
     MEMCACHED,
+    BASELINE,
     STORE_COUNT
 };
 enum {
     MISSES,
     DENSITY,
     SHIFT,
+    VALUES,
     PART_COUNT
 };
 enum {
@@ -32,11 +34,20 @@ enum {
     ITEMS_HELD,
     SHIFT_FAILURES,
     SHIFT_TIME,
+    VALUES_HELD,
+    MEAN_BASELINE_MISSES,
+    WORST_BASELINE_MISSES,
     FIGURE_COUNT
 };
 
-static const struct store *const stores[STORE_COUNT] = {&hcd_store, &memcached_store};
-static const char *const part_names[PART_COUNT] = {"misses", "density", "shift"};
+static const struct store *const stores[STORE_COUNT] = {&hcd_store, &memcached_store, &hcd_store};
+static const char *const store_names[STORE_COUNT] = {"hcd", "memcached", "baseline"};
+static const char *const part_names[PART_COUNT] = {"misses", "density", "shift", "values"};
+
+/* Round decimal and binary sizes, which are the ones that programs choose. */
+static const uint32_t value_sizes[] = {1000,   1024,   2000,   2048,   4096,   5000,   8192,    10000,
+                                       16384,  20000,  32768,  50000,  65536,  100000, 131072,  200000,
+                                       262144, 300000, 400000, 500000, 524288, 700000, 1000000, 1048576};
 
 static const struct figure blank_figures[FIGURE_COUNT] = {
     {"misses", "hcd / memcached, geometric mean", FIGURE_RATIO, FIGURE_AT_MOST, 0.90, 0, "not measured"},
@@ -48,11 +59,18 @@ static const struct figure blank_figures[FIGURE_COUNT] = {
      "not measured"},
     {"shift_time", "from that shift to 95% hits", FIGURE_SECONDS, FIGURE_AT_MOST, SHIFT_SECONDS, 0,
      "not measured"},
+    {"values_held", "of 1 KB to 1 MiB, hcd / memcached, the worst size", FIGURE_RATIO, FIGURE_AT_LEAST, 0.85,
+     0, "not measured"},
+    {"baseline_misses", "hcd / baseline, geometric mean", FIGURE_RATIO, FIGURE_AT_MOST, 0.97, 0,
+     "not measured"},
+    {"worst_baseline_misses", "hcd / baseline, the worst case", FIGURE_RATIO, FIGURE_AT_MOST, 1.02, 0,
+     "not measured"},
 };
 
 struct bench {
     struct text_list memory_texts, only;
     uint64_t limit;
+    const char *baseline;
     struct daemon_options daemon;
     bool json;
 
@@ -60,23 +78,30 @@ struct bench {
     size_t memory_count;
     uint64_t memories[MAX_LIST_ITEMS];
     struct sources sources;
-    size_t store_count; /* 1 without memcached */
+    bool has_store[STORE_COUNT];
 
     json_t *report, *cases;
-    double log_sum; /* of the cases' ratios */
+    double log_sums[STORE_COUNT]; /* of the cases' ratios to each store */
     struct figure figures[FIGURE_COUNT];
 };
 
 #define FIELD(name) offsetof(struct bench, name)
 
 static const struct option_spec specs[] = {
-    {"--memory", "SIZE", "count misses in this much; may be repeated (default: 64M and 256M)",
+    {"--memory", "SIZE", "count misses and values in this much; may be repeated (default: 64M and 256M)",
      FIELD(memory_texts), OPTION_LIST, 0, 0},
     {"--operations", "N", "the most requests in a case (default: 12,000 for each MiB)", FIELD(limit),
      OPTION_COUNT, LEAST_LOOKUPS, RECORDING_MAX_REQUESTS},
-    {"--only", "PART", "misses, density or shift; may be repeated", FIELD(only), OPTION_LIST, 0, 0},
+    {"--only", "PART", "misses, density, shift or values; may be repeated", FIELD(only), OPTION_LIST, 0, 0},
+    {"--baseline", "PATH", "also measure this other hcd, with its default settings", FIELD(baseline),
+     OPTION_TEXT, 0, 0},
     {0},
 };
+
+static double ratio_of(uint64_t count, uint64_t other)
+{
+    return fmax((double)count, 1) / fmax((double)other, 1);
+}
 
 static void set_figure(struct bench *bench, unsigned which, double value)
 {
@@ -84,26 +109,49 @@ static void set_figure(struct bench *bench, unsigned which, double value)
     bench->figures[which].skipped = NULL;
 }
 
-static struct daemon_options with_memory(const struct bench *bench, uint64_t memory)
+static struct daemon_options options_for(const struct bench *bench, size_t store, uint64_t memory)
 {
-    struct daemon_options options = bench->daemon;
+    struct daemon_options options =
+        store == BASELINE ? (struct daemon_options){.program = bench->baseline} : bench->daemon;
     options.memory = memory;
     return options;
+}
+
+/* The first store from `store` on that takes part, or STORE_COUNT. */
+static size_t next_store(const struct bench *bench, size_t store)
+{
+    while (store < STORE_COUNT && !bench->has_store[store])
+        store++;
+    return store;
 }
 
 static void print_case(const struct bench *bench, const char *name, uint64_t memory, uint64_t lookups,
                        const struct store_counts *outcomes)
 {
     progress_clear();
-    if (json_array_size(bench->cases) == 1)
-        printf("%-32s%10s%12s%11s%11s%8s\n", "Misses", "memory", "lookups", "hcd", "memcached", "ratio");
+    if (json_array_size(bench->cases) == 1) {
+        printf("%-32s%10s%12s", "Misses", "memory", "lookups");
+        for (size_t i = HCD; i < STORE_COUNT; i = next_store(bench, i + 1))
+            printf("%11s%s", store_names[i], i == HCD ? "" : "   ratio");
+        putchar('\n');
+    }
     printf("%-32s%10s%12s", name, show_size(memory).text, show_count(lookups).text);
-    for (size_t i = 0; i < bench->store_count && i < STORE_COUNT; i++)
+    for (size_t i = HCD; i < STORE_COUNT; i = next_store(bench, i + 1)) {
         printf("%10.2f%%", 100.0 * (double)outcomes[i].misses / (double)lookups);
-    if (bench->store_count > MEMCACHED && outcomes[MEMCACHED].misses > 0)
-        printf("%8.3f", (double)outcomes[HCD].misses / (double)outcomes[MEMCACHED].misses);
+        if (i != HCD)
+            printf("%8.3f", ratio_of(outcomes[HCD].misses, outcomes[i].misses));
+    }
     putchar('\n');
     (void)fflush(stdout);
+}
+
+static void note_ratio(struct bench *bench, size_t rival, double ratio)
+{
+    unsigned mean = rival == MEMCACHED ? MEAN_MISSES : MEAN_BASELINE_MISSES;
+    unsigned worst = rival == MEMCACHED ? WORST_MISSES : WORST_BASELINE_MISSES;
+    bench->log_sums[rival] += log(ratio);
+    set_figure(bench, mean, exp(bench->log_sums[rival] / (double)json_array_size(bench->cases)));
+    set_figure(bench, worst, fmax(ratio, bench->figures[worst].value));
 }
 
 static void note_case(struct bench *bench, const char *name, uint64_t memory, uint64_t lookups,
@@ -111,19 +159,16 @@ static void note_case(struct bench *bench, const char *name, uint64_t memory, ui
 {
     json_t *row =
         json_pack("{ss sI sI}", "name", name, "memory", (json_int_t)memory, "lookups", (json_int_t)lookups);
-    for (size_t i = 0; i < bench->store_count && i < STORE_COUNT; i++)
-        json_object_set_new(row, stores[i]->name,
+    json_array_append_new(bench->cases, row);
+    for (size_t i = HCD; i < STORE_COUNT; i = next_store(bench, i + 1)) {
+        json_object_set_new(row, store_names[i],
                             json_pack("{sI sI}", "misses", (json_int_t)outcomes[i].misses, "failed_writes",
                                       (json_int_t)outcomes[i].failed_writes));
-    json_array_append_new(bench->cases, row);
+        if (i != HCD)
+            note_ratio(bench, i, ratio_of(outcomes[HCD].misses, outcomes[i].misses));
+    }
     if (!bench->json)
         print_case(bench, name, memory, lookups, outcomes);
-    if (bench->store_count <= MEMCACHED)
-        return;
-    double ratio = fmax((double)outcomes[HCD].misses, 1) / fmax((double)outcomes[MEMCACHED].misses, 1);
-    bench->log_sum += log(ratio);
-    set_figure(bench, MEAN_MISSES, exp(bench->log_sum / (double)json_array_size(bench->cases)));
-    set_figure(bench, WORST_MISSES, fmax(ratio, bench->figures[WORST_MISSES].value));
 }
 
 static int measure_case(struct bench *bench, const char *path, uint64_t memory)
@@ -131,7 +176,6 @@ static int measure_case(struct bench *bench, const char *path, uint64_t memory)
     char plain_name[NAME_SIZE];
     source_name(path, plain_name, sizeof plain_name);
     struct shown name = show_text(plain_name);
-    struct daemon_options options = with_memory(bench, memory);
     struct store_counts outcomes[STORE_COUNT] = {0};
     struct recording recording = {0};
     int error = source_record(
@@ -139,8 +183,9 @@ static int measure_case(struct bench *bench, const char *path, uint64_t memory)
     bool is_sample = recording.gets < LEAST_LOOKUPS;
     if (!error && is_sample)
         complain(0, "skipping %s, which has fewer than %d lookups", name.text, LEAST_LOOKUPS);
-    for (size_t i = 0; i < bench->store_count && !error && !is_sample; i++) {
-        progress_show("%s in %s: %s", name.text, show_size(memory).text, stores[i]->name);
+    for (size_t i = HCD; i < STORE_COUNT && !error && !is_sample; i = next_store(bench, i + 1)) {
+        struct daemon_options options = options_for(bench, i, memory);
+        progress_show("%s in %s: %s", name.text, show_size(memory).text, store_names[i]);
         error = trial_misses(stores[i], &options, &recording, &outcomes[i]);
     }
     if (!error && !is_sample)
@@ -160,20 +205,20 @@ static int measure_misses(struct bench *bench)
 
 static int measure_density(struct bench *bench)
 {
-    struct daemon_options options = with_memory(bench, DENSITY_MEMORY);
     uint64_t items[STORE_COUNT] = {0};
     json_t *held = json_object();
     json_object_set_new(bench->report, "items_held", held);
-    for (size_t i = 0; i < bench->store_count && i < STORE_COUNT; i++) {
-        progress_show("filling %s", stores[i]->name);
-        int error = trial_density(stores[i], &options, &items[i]);
+    for (size_t i = HCD; i < STORE_COUNT; i = next_store(bench, i + 1)) {
+        struct daemon_options options = options_for(bench, i, DENSITY_MEMORY);
+        progress_show("filling %s", store_names[i]);
+        int error = trial_density(stores[i], &options, SMALL_SIZE, &items[i]);
         if (error)
             return error;
         progress_clear();
-        json_object_set_new(held, stores[i]->name, json_integer((json_int_t)items[i]));
+        json_object_set_new(held, store_names[i], json_integer((json_int_t)items[i]));
         if (!bench->json)
-            printf("%s%-10s holds %s items in %s\n", i ? "" : "\n", stores[i]->name,
-                   show_count(items[i]).text, show_size(DENSITY_MEMORY).text);
+            printf("%s%-10s holds %s items in %s\n", i ? "" : "\n", store_names[i], show_count(items[i]).text,
+                   show_size(DENSITY_MEMORY).text);
     }
     if (items[MEMCACHED] > 0)
         set_figure(bench, ITEMS_HELD, (double)items[HCD] / (double)items[MEMCACHED]);
@@ -183,13 +228,13 @@ static int measure_density(struct bench *bench)
 static void note_shift(struct bench *bench, json_t *shifts, size_t store, const struct shift *shift)
 {
     progress_clear();
-    json_object_set_new(shifts, stores[store]->name,
+    json_object_set_new(shifts, store_names[store],
                         json_pack("{sf sf sI sI}", "seconds", shift->seconds, "hit_percent",
                                   shift->hit_percent, "writes", (json_int_t)shift->writes, "failed_writes",
                                   (json_int_t)shift->failed_writes));
     if (!bench->json)
         printf("%s%-10s hits %.1f%% %.2f s after the shift; %s of %s writes failed\n", store ? "" : "\n",
-               stores[store]->name, shift->hit_percent, shift->seconds, show_count(shift->failed_writes).text,
+               store_names[store], shift->hit_percent, shift->seconds, show_count(shift->failed_writes).text,
                show_count(shift->writes).text);
     if (store != HCD)
         return;
@@ -199,18 +244,72 @@ static void note_shift(struct bench *bench, json_t *shifts, size_t store, const 
 
 static int measure_shift(struct bench *bench)
 {
-    struct daemon_options options = with_memory(bench, SHIFT_MEMORY);
     json_t *shifts = json_object();
     json_object_set_new(bench->report, "shift", shifts);
-    for (size_t i = 0; i < bench->store_count && i < STORE_COUNT; i++) {
+    for (size_t i = HCD; i < STORE_COUNT; i = next_store(bench, i + 1)) {
+        struct daemon_options options = options_for(bench, i, SHIFT_MEMORY);
         struct shift shift;
-        progress_show("shifting sizes in %s", stores[i]->name);
+        progress_show("shifting sizes in %s", store_names[i]);
         int error = trial_shift(stores[i], &options, &shift);
         if (error)
             return error;
         note_shift(bench, shifts, i, &shift);
     }
     return 0;
+}
+
+static void print_values(const struct bench *bench, uint64_t memory, uint32_t size, const uint64_t *held)
+{
+    progress_clear();
+    if (size == value_sizes[0]) {
+        printf("\nValues held in %-10s", show_size(memory).text);
+        for (size_t i = HCD; i < STORE_COUNT; i = next_store(bench, i + 1))
+            printf("%11s%s", store_names[i], i == HCD ? "" : "   ratio");
+        putchar('\n');
+    }
+    printf("%19s bytes", show_count(size).text);
+    for (size_t i = HCD; i < STORE_COUNT; i = next_store(bench, i + 1)) {
+        printf("%11s", show_count(held[i]).text);
+        if (i != HCD)
+            printf("%8.3f", ratio_of(held[HCD], held[i]));
+    }
+    putchar('\n');
+    (void)fflush(stdout);
+}
+
+static int measure_value_size(struct bench *bench, json_t *rows, uint64_t memory, uint32_t size)
+{
+    uint64_t held[STORE_COUNT] = {0};
+    json_t *row = json_pack("{sI sI}", "memory", (json_int_t)memory, "size", (json_int_t)size);
+    json_array_append_new(rows, row);
+    for (size_t i = HCD; i < STORE_COUNT; i = next_store(bench, i + 1)) {
+        struct daemon_options options = options_for(bench, i, memory);
+        progress_show("filling %s with values of %s", store_names[i], show_size(size).text);
+        int error =
+            trial_density(i == MEMCACHED ? &memcached_large_store : stores[i], &options, size, &held[i]);
+        if (error)
+            return error;
+        json_object_set_new(row, store_names[i], json_integer((json_int_t)held[i]));
+    }
+    if (!bench->json)
+        print_values(bench, memory, size, held);
+    const struct figure *worst = &bench->figures[VALUES_HELD];
+    if (held[MEMCACHED] > 0)
+        set_figure(
+            bench, VALUES_HELD,
+            fmin((double)held[HCD] / (double)held[MEMCACHED], worst->skipped ? INFINITY : worst->value));
+    return 0;
+}
+
+static int measure_values(struct bench *bench)
+{
+    size_t size_count = sizeof value_sizes / sizeof *value_sizes;
+    json_t *rows = json_array();
+    json_object_set_new(bench->report, "values_held", rows);
+    int error = 0;
+    for (size_t i = 0; i < bench->memory_count * size_count && !error; i++)
+        error = measure_value_size(bench, rows, bench->memories[i / size_count], value_sizes[i % size_count]);
+    return error;
 }
 
 static void parse_parts(struct bench *bench)
@@ -259,12 +358,19 @@ static int parse(struct bench *bench, int argc, char **argv)
 
 static int measure(struct bench *bench)
 {
-    static int (*const parts[PART_COUNT])(struct bench *) = {measure_misses, measure_density, measure_shift};
+    static int (*const parts[PART_COUNT])(struct bench *) = {measure_misses, measure_density, measure_shift,
+                                                             measure_values};
     const char *obstacle = memcached_obstacle();
-    bench->store_count = obstacle ? 1 : STORE_COUNT;
+    bench->has_store[HCD] = true;
+    bench->has_store[MEMCACHED] = !obstacle;
+    bench->has_store[BASELINE] = bench->baseline != NULL;
     memcpy(bench->figures, blank_figures, sizeof blank_figures);
     for (size_t i = 0; i <= ITEMS_HELD && obstacle; i++)
         bench->figures[i].skipped = obstacle;
+    if (obstacle)
+        bench->figures[VALUES_HELD].skipped = obstacle;
+    for (size_t i = MEAN_BASELINE_MISSES; i <= WORST_BASELINE_MISSES && !bench->baseline; i++)
+        bench->figures[i].skipped = "no --baseline was given";
     if (bench->sources.count == 0)
         bench->figures[MEAN_MISSES].skipped = bench->figures[WORST_MISSES].skipped = "no trace was given";
     int error = 0;

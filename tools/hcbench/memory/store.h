@@ -4,6 +4,7 @@
 
 #include "tools/hcbench/harness/daemon.h"
 #include "tools/hcbench/simulate/recording.h"
+#include "tools/hcbench/workload/value.h"
 
 #include <string.h>
 
@@ -16,7 +17,6 @@ struct store_counts {
 
 /* The calls complain on failure. */
 struct store {
-    const char *name;
     /* `close` follows even a failed `open`, if that set `state`. */
     int (*open)(const struct daemon_options *options, void **state);
     /* A lookup that misses is followed by a write if it has a size. Adds to `outcome`. */
@@ -26,6 +26,14 @@ struct store {
 };
 
 extern const struct store hcd_store, memcached_store;
+/* Its limit on an item is raised, since the default is a little short of a value of 1 MiB. */
+extern const struct store memcached_large_store;
+
+/* Bytes that do not compress. */
+static inline void store_fill_value(char value[STORE_MAX_VALUE_SIZE])
+{
+    value_fill("", 0, value, STORE_MAX_VALUE_SIZE);
+}
 
 /* A printable key for the request's number, as long as the original if that is possible. Returns its size. */
 static inline size_t store_spell_key(const struct recorded_request *request, char *key)

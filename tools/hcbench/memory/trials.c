@@ -7,7 +7,6 @@
 
 #define STRETCH 1024 /* requests between two looks for an interruption */
 #define KEY_SIZE 16
-#define SMALL_SIZE 100
 #define LARGE_SIZE 100000
 #define LARGE_COUNT 300
 
@@ -49,17 +48,19 @@ static int play_range(const struct trial *trial, struct recorded_request request
     return error;
 }
 
-/* More than would fit if items had no overhead at all. */
-static uint32_t small_count(const struct daemon_options *options)
+/* More than would fit if items had no overhead at all. Large ones have little, so they get a quarter more. */
+static uint32_t overfilling_count(const struct daemon_options *options, uint32_t size)
 {
-    return (uint32_t)(options->memory / (KEY_SIZE + SMALL_SIZE));
+    uint64_t count = options->memory / (KEY_SIZE + size);
+    return (uint32_t)(size > SMALL_SIZE ? count + count / 4 : count);
 }
 
-static int open_and_fill(struct trial *trial, const struct daemon_options *options)
+static int open_and_fill(struct trial *trial, const struct daemon_options *options, uint32_t size)
 {
-    struct recorded_request write = {1, SMALL_SIZE, KEY_SIZE, TRACE_SET, true};
+    struct recorded_request write = {1, size, KEY_SIZE, TRACE_SET, true};
     int error = trial->store->open(options, &trial->state);
-    return error ? error : play_range(trial, write, small_count(options), &(struct store_counts){0});
+    return error ? error
+                 : play_range(trial, write, overfilling_count(options, size), &(struct store_counts){0});
 }
 
 int trial_misses(const struct store *store, const struct daemon_options *options,
@@ -70,23 +71,25 @@ int trial_misses(const struct store *store, const struct daemon_options *options
     return finish(&trial, error ? error : play(&trial, recording->requests, recording->count, out));
 }
 
-int trial_density(const struct store *store, const struct daemon_options *options, uint64_t *items)
+int trial_density(const struct store *store, const struct daemon_options *options, uint32_t size,
+                  uint64_t *items)
 {
     struct trial trial = {.store = store};
     struct recorded_request lookup = {1, 0, KEY_SIZE, TRACE_GET, false};
     struct store_counts outcome = {0};
-    int error = open_and_fill(&trial, options);
+    int error = open_and_fill(&trial, options, size);
     if (!error)
-        error = play_range(&trial, lookup, small_count(options), &outcome);
-    *items = small_count(options) - outcome.misses;
+        error = play_range(&trial, lookup, overfilling_count(options, size), &outcome);
+    *items = overfilling_count(options, size) - outcome.misses;
     return finish(&trial, error);
 }
 
 int trial_shift(const struct store *store, const struct daemon_options *options, struct shift *out)
 {
     struct trial trial = {.store = store};
-    struct recorded_request lookup = {small_count(options) + 1, LARGE_SIZE, KEY_SIZE, TRACE_GET, true};
-    int error = open_and_fill(&trial, options);
+    struct recorded_request lookup = {overfilling_count(options, SMALL_SIZE) + 1, LARGE_SIZE, KEY_SIZE,
+                                      TRACE_GET, true};
+    int error = open_and_fill(&trial, options, SMALL_SIZE);
     uint64_t start = clock_now();
     *out = (struct shift){0};
     while (!error && out->hit_percent < SHIFT_HIT_PERCENT && out->seconds <= SHIFT_SECONDS) {

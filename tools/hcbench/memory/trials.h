@@ -5,6 +5,7 @@
 #include "tools/hcbench/memory/store.h"
 
 #define DENSITY_MEMORY (UINT64_C(256) << 20)
+#define SMALL_SIZE 100
 #define SHIFT_MEMORY (UINT64_C(64) << 20)
 #define SHIFT_SECONDS 10
 #define SHIFT_HIT_PERCENT 95
@@ -18,8 +19,9 @@ struct shift {
 int trial_misses(const struct store *store, const struct daemon_options *options,
                  const struct recording *recording, struct store_counts *out);
 
-/* Writes more items of 16 + 100 bytes than fit, and counts those that can then be found. */
-int trial_density(const struct store *store, const struct daemon_options *options, uint64_t *items);
+/* Writes more values of `size` than fit, under keys of 16 bytes, and counts those that can then be found. */
+int trial_density(const struct store *store, const struct daemon_options *options, uint32_t size,
+                  uint64_t *items);
 
 /*
  * Fills the cache with values of 100 bytes, and then reads 300 of 100,000 bytes in turn, writing each miss.
