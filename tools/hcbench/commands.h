@@ -9,6 +9,7 @@ enum status command_replay(int argc, char **argv);
 enum status command_run(int argc, char **argv);
 enum status command_compare(int argc, char **argv);
 enum status command_verify(int argc, char **argv);
+enum status command_keep(int argc, char **argv);
 enum status command_survive(int argc, char **argv);
 enum status command_flash(int argc, char **argv);
 enum status command_simulate(int argc, char **argv);

@@ -16,6 +16,7 @@ static const struct command {
     {"run", "run a Zipf workload, or one from a CacheLib cachebench configuration", command_run},
     {"compare", "measure hcd beside a bare hash table, LMDB and memcached", command_compare},
     {"verify", "check consistency while clients and the daemon are killed", command_verify},
+    {"keep", "check that what is in use stays cached, under random traffic", command_keep},
     {"survive", "measure restarts, recovery, and stopped and idle clients", command_survive},
     {"flash", "measure the flash tier beside fio, and its engines beside each other", command_flash},
     {"simulate", "print each policy's miss-ratio curve on a trace", command_simulate},

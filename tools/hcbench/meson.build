@@ -37,6 +37,7 @@ hcbench_harness_dep = declare_dependency(
 subdir('compare')
 subdir('data')
 subdir('flash')
+subdir('keep')
 subdir('memory')
 subdir('peers')
 subdir('protocol')
@@ -48,6 +49,7 @@ hcbench = executable('hcbench',
   compare_sources,
   data_sources,
   flash_sources,
+  keep_sources,
   memory_sources,
   protocol_sources,
   simulate_sources,

@@ -29,13 +29,15 @@ are powers of 1024; in counts, K, M and G are powers of 1000.
 
 # EXIT STATUS
 
-0 if it ran, even if a target was missed; 1 for a wrong value, 2 for a usage
-error, 3 if no daemon listens at *--socket*, and 4 for any other failure.
+0 if it ran, even if a target was missed; 1 for a wrong value or a fault that
+*keep* found, 2 for a usage error, 3 if no daemon listens at *--socket*, and 4
+for any other failure.
 
 # EXAMPLES
 
 ```
 hcbench demo
+hcbench keep --duration 30m
 hcbench run --keys 10M --value-size 100-4K --reads 90
 hcbench replay trace.zst --memory 256M --flash-size 3G
 ```

@@ -1,0 +1,23 @@
+/* The traffic that goes on beside the busy set. These note faults in its pool, and complain on failure. */
+#ifndef HCBENCH_KEEP_PHASES_H
+#define HCBENCH_KEEP_PHASES_H
+
+#include "tools/hcbench/keep/busy.h"
+
+#define ENOUGH_HITS 0.9
+
+/* `before` is the flood on whose items the phase's handles are held, if it has any. */
+int flood_run(struct busy_set *busy, const struct phase *phase, const struct phase *before);
+int churn_run(struct busy_set *busy, const struct phase *phase);
+int expiry_run(struct busy_set *busy, const struct phase *phase);
+
+struct working_set_result {
+    uint64_t keys;
+    unsigned passes;
+    double hit_ratio; /* of the best pass */
+};
+
+/* Makes passes over the phase's keys until one has ENOUGH_HITS, or a fair number have been made. */
+int working_set_run(struct busy_set *busy, const struct phase *phase, struct working_set_result *out);
+
+#endif
