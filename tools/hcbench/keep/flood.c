@@ -19,8 +19,10 @@ static uint64_t flood_length(const struct pool *pool, const struct phase *phase)
 {
     struct amount amount = {0};
     struct key key = {phase->family, 0};
-    for (; amount_share(&amount, pool) < phase->share; key.number++)
+    do {
         amount_add(&amount, plan_size(phase->sizes, key));
+        key.number++;
+    } while (amount_share(&amount, pool) < phase->share);
     return key.number;
 }
 
