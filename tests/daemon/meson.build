@@ -1,7 +1,7 @@
 tests += [['daemon/config',
   executable('test_config', 'test_config.c',
     objects: hcd.extract_objects(config_sources),
-    dependencies: [shm_dep, proto_dep, config_dep, libm, cmocka]),
+    dependencies: [policy_dep, proto_dep, config_dep, libm, cmocka]),
   {}]]
 
 foreach name : ['command_line', 'protocol']
