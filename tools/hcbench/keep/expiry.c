@@ -40,7 +40,7 @@ static struct key key_at(const struct run *run, uint64_t number)
 
 static size_t size_at(const struct run *run, uint64_t number, bool expires)
 {
-    return plan_size(expires ? run->phase->expiring_sizes : run->phase->sizes, key_at(run, number));
+    return plan_size(expires ? run->phase->other_sizes : run->phase->sizes, key_at(run, number));
 }
 
 /* Interleaves the two kinds so that each has its share. Returns the number, and fills `entries` if given. */

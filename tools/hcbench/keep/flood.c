@@ -6,12 +6,13 @@
 
 #define MOST_HELD_SHARE 0.125
 #define TRIES_FOR_A_HANDLE 20
+#define WAVES 2
 #define CHURN_KEYS 150000
 #define MOST_CHURN_SHARE 4 /* beside a busy set, whose uses grow with the traffic */
 
 struct holder {
     hc_client *client;
-    unsigned count;
+    double share;
     hc_handle *handles[HC_MAX_HANDLES];
 };
 
@@ -26,29 +27,6 @@ static uint64_t flood_length(const struct pool *pool, const struct phase *phase)
     return key.number;
 }
 
-/* Holds random items of an earlier flood, which lie all over the pool. */
-static int hold(struct holder *holder, const struct pool *pool, const struct phase *flood, unsigned wanted)
-{
-    int error = pool_connect(pool, &holder->client);
-    struct random random = random_seeded(flood->family, wanted);
-    uint64_t length = flood_length(pool, flood);
-    double share = 0;
-    for (unsigned i = 0; i < wanted * TRIES_FOR_A_HANDLE && holder->count < wanted && !error; i++) {
-        struct key key = {flood->family, random_next(&random) % length};
-        double more = pool_share(pool, plan_size(flood->sizes, key));
-        if (share + more > MOST_HELD_SHARE)
-            continue;
-        int result = hc_find(holder->client, &key, sizeof key, &holder->handles[holder->count]);
-        if (!result) {
-            holder->count++;
-            share += more;
-        } else if (result != -ENOENT && result != -EMFILE) {
-            error = pool_call_failed(result);
-        }
-    }
-    return error;
-}
-
 static int write_one(struct busy_set *busy, const struct phase *phase, struct key key)
 {
     size_t size = plan_size(phase->sizes, key);
@@ -57,19 +35,58 @@ static int write_one(struct busy_set *busy, const struct phase *phase, struct ke
     return written < 0 ? written : 0;
 }
 
-int flood_run(struct busy_set *busy, const struct phase *phase, const struct phase *before)
+static int write_all(struct busy_set *busy, const struct phase *flood)
 {
-    struct pool *pool = busy->pool;
+    uint64_t length = flood_length(busy->pool, flood);
+    int error = 0;
+    for (struct key key = {flood->family, 0}; key.number < length && !error; key.number++)
+        error = write_one(busy, flood, key);
+    return error;
+}
+
+/* Takes handles on random items of a flood, until there are `wanted` in all. */
+static int hold(struct holder *holder, struct pool *pool, const struct phase *flood, unsigned wanted)
+{
+    struct random random = random_seeded(flood->family, wanted);
+    uint64_t length = flood_length(pool, flood);
+    for (unsigned i = 0; i < wanted * TRIES_FOR_A_HANDLE && pool->handles < wanted; i++) {
+        struct key key = {flood->family, random_next(&random) % length};
+        double more = pool_share(pool, plan_size(flood->sizes, key));
+        if (holder->share + more > MOST_HELD_SHARE)
+            continue;
+        int result = hc_find(holder->client, &key, sizeof key, &holder->handles[pool->handles]);
+        if (result && result != -ENOENT && result != -EMFILE)
+            return pool_call_failed(result);
+        if (!result) {
+            pool->handles++;
+            holder->share += more;
+        }
+    }
+    return 0;
+}
+
+/* Handles that are gathered over time lie all over the pool, even where one flood has left it empty. */
+static int gather_handles(struct holder *holder, struct busy_set *busy, const struct phase *phase)
+{
+    int error = pool_connect(busy->pool, &holder->client);
+    for (unsigned wave = 1; wave <= WAVES && !error; wave++) {
+        struct phase flood = {.family = phase->family + wave, .sizes = phase->other_sizes, .share = 1};
+        error = write_all(busy, &flood);
+        if (!error)
+            error = hold(holder, busy->pool, &flood, phase->handles * wave / WAVES);
+    }
+    return error;
+}
+
+int flood_run(struct busy_set *busy, const struct phase *phase)
+{
     struct holder holder = {0};
-    int error = phase->handles ? hold(&holder, pool, before, phase->handles) : 0;
-    pool->handles = holder.count;
-    uint64_t length = flood_length(pool, phase);
-    for (struct key key = {phase->family, 0}; key.number < length && !error; key.number++)
-        error = write_one(busy, phase, key);
-    while (holder.count > 0)
-        hc_handle_release(holder.handles[--holder.count]);
+    int error = phase->handles ? gather_handles(&holder, busy, phase) : 0;
+    if (!error)
+        error = write_all(busy, phase);
+    while (busy->pool->handles > 0)
+        hc_handle_release(holder.handles[--busy->pool->handles]);
     hc_close(holder.client);
-    pool->handles = 0;
     return error;
 }
 

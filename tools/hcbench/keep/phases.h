@@ -6,8 +6,7 @@
 
 #define ENOUGH_HITS 0.9
 
-/* `before` is the flood on whose items the phase's handles are held, if it has any. */
-int flood_run(struct busy_set *busy, const struct phase *phase, const struct phase *before);
+int flood_run(struct busy_set *busy, const struct phase *phase);
 int churn_run(struct busy_set *busy, const struct phase *phase);
 int expiry_run(struct busy_set *busy, const struct phase *phase);
 

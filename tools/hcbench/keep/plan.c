@@ -108,17 +108,17 @@ static void draw_busy(struct plan *plan, const struct pool *pool)
     busy->ttl_seconds = one_in(random, 3) ? LONG_TTL : 0;
 }
 
-static void draw_flood(struct random *random, const struct pool *pool, bool follows_flood,
-                       struct phase *phase)
+static void draw_flood(struct random *random, const struct pool *pool, struct phase *phase)
 {
     phase->kind = PHASE_FLOOD;
     phase->sizes = draw_sizes(random, (double)pool->largest_size);
     phase->share = log_uniform(random, 1.1, (double)pool->bytes > LARGE_POOL ? 2 : 6);
     if (one_in(random, 6))
         phase->ttl_seconds = 1 + below(random, 3);
-    if (follows_flood && one_in(random, 2))
-        phase->handles =
-            one_in(random, 3) ? HC_MAX_HANDLES : (unsigned)log_uniform(random, 10, HC_MAX_HANDLES);
+    if (!one_in(random, 4))
+        return;
+    phase->handles = one_in(random, 2) ? HC_MAX_HANDLES : (unsigned)log_uniform(random, 10, HC_MAX_HANDLES);
+    phase->other_sizes = draw_sizes_for(random, pool, 0.1, phase->handles);
 }
 
 static void draw_churn(struct random *random, const struct pool *pool, struct phase *phase)
@@ -132,7 +132,7 @@ static void draw_expiry(struct random *random, const struct pool *pool, struct p
     phase->kind = PHASE_EXPIRY;
     phase->share = log_uniform(random, 0.15, 0.4);
     phase->sizes = draw_sizes_for(random, pool, 1, 2000);
-    phase->expiring_sizes = one_in(random, 2) ? phase->sizes : draw_sizes_for(random, pool, 1, 2000);
+    phase->other_sizes = one_in(random, 2) ? phase->sizes : draw_sizes_for(random, pool, 1, 2000);
 }
 
 static void draw_working_set(struct random *random, const struct pool *pool, const struct promise *promise,
@@ -167,12 +167,17 @@ static void draw_phase(struct plan *plan, const struct pool *pool, unsigned inde
     else if (promise->largest_set > 0 && one_in(random, index == 0 ? 6 : 2))
         draw_working_set(random, pool, promise, index + 1 == plan->phase_count, phase);
     else
-        draw_flood(random, pool, index > 0 && phase[-1].kind == PHASE_FLOOD, phase);
+        draw_flood(random, pool, phase);
 }
 
-void plan_traffic(struct plan *plan, const struct pool *pool)
+void plan_traffic(struct plan *plan, const struct pool *whole)
 {
     struct random *random = &plan->random;
+    /* Some pools see only tiny values, so that every shift is a contest for the index. */
+    struct pool bounded = *whole;
+    if (one_in(random, 5))
+        bounded.largest_size = TINY_SIZE;
+    const struct pool *pool = &bounded;
     plan->has_neighbour = plan->pool_size && (double)plan->memory <= LARGE_POOL && one_in(random, 3);
     plan->neighbour = (struct phase){.kind = PHASE_FLOOD, .family = random_next(random)};
     plan->neighbour.share = log_uniform(random, 1.1, 3);

@@ -39,8 +39,8 @@ struct phase {
     struct size_range sizes; /* log-uniform */
     double share;            /* a flood's length, a set's or a batch's size, or the part that expires */
     uint32_t ttl_seconds;
-    unsigned handles;                 /* on the items of the flood before, held during this one */
-    struct size_range expiring_sizes; /* for PHASE_EXPIRY */
+    unsigned handles;              /* that another client holds during a flood */
+    struct size_range other_sizes; /* of the items that expire, or that are held */
 };
 
 struct busy_plan {
@@ -68,7 +68,7 @@ struct plan {
 
 /* `policy`, unless NULL, takes the place of the one drawn; "default" is the daemon's own. */
 void plan_cache(struct plan *plan, uint64_t seed, uint64_t number, uint64_t most_memory, const char *policy);
-void plan_traffic(struct plan *plan, const struct pool *pool);
+void plan_traffic(struct plan *plan, const struct pool *whole);
 
 /* A key keeps its size. */
 size_t plan_size(struct size_range sizes, struct key key);

@@ -21,7 +21,7 @@ static int fill_neighbour(struct run *run)
     struct pool neighbour;
     int error = pool_neighbour(&run->pool, &neighbour);
     struct busy_set nothing = {.pool = &neighbour};
-    return error ? error : flood_run(&nothing, &run->scenario->plan.neighbour, NULL);
+    return error ? error : flood_run(&nothing, &run->scenario->plan.neighbour);
 }
 
 /* The used cache makes way for the new one, so that a scenario never needs twice its memory. */
@@ -67,7 +67,7 @@ static int run_phase(struct run *run, const struct phase *phase)
 {
     switch (phase->kind) {
     case PHASE_FLOOD:
-        return flood_run(&run->busy, phase, phase->handles ? phase - 1 : NULL);
+        return flood_run(&run->busy, phase);
     case PHASE_CHURN:
         return churn_run(&run->busy, phase);
     case PHASE_EXPIRY:
@@ -125,10 +125,11 @@ static struct shown show_details(const struct phase *phase)
         size += snprintf(shown.text, sizeof shown.text, ", %.0f%% of the pool", 100 * phase->share);
     if (phase->kind == PHASE_EXPIRY)
         size += snprintf(shown.text + size, sizeof shown.text - (size_t)size, " expiring, of %.40s",
-                         show_sizes(phase->expiring_sizes).text);
+                         show_sizes(phase->other_sizes).text);
     if (phase->handles)
-        size += snprintf(shown.text + size, sizeof shown.text - (size_t)size, ", up to %u handles held",
-                         phase->handles);
+        size += snprintf(shown.text + size, sizeof shown.text - (size_t)size,
+                         ", up to %u handles held on items of %.40s", phase->handles,
+                         show_sizes(phase->other_sizes).text);
     if (phase->ttl_seconds)
         (void)snprintf(shown.text + size, sizeof shown.text - (size_t)size, ", TTL %u s", phase->ttl_seconds);
     return shown;

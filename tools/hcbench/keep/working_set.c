@@ -7,6 +7,7 @@
 #define LEAST_TRAFFIC 2.0 /* in pools: a small set gets more passes, since the old items age with traffic */
 #define MOST_PASSES 40
 #define SKEWED_PASSES 4
+#define BATCHES 8
 
 struct run {
     struct busy_set *busy;
@@ -65,6 +66,8 @@ static unsigned allowed_passes(const struct phase *phase)
 {
     if (phase->kind == PHASE_SKEWED)
         return SKEWED_PASSES;
+    if (phase->kind == PHASE_BATCHES)
+        return BATCHES;
     return (unsigned)fmin(fmax(LEAST_PASSES, LEAST_TRAFFIC / phase->share), MOST_PASSES);
 }
 
