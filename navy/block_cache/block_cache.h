@@ -31,7 +31,9 @@ struct reader {
 enum region_fate {
     REGION_SPARED,
     REGION_CONDEMNED,
-    REGION_EVACUATED, /* or being so */
+    REGION_EVACUATED,  /* or being so */
+    REGION_DAMAGED,    /* evacuated, but some bytes were not records: damage, or a gap left by a kill */
+    REGION_UNREADABLE, /* its evacuation failed */
 };
 
 struct reclaimer {
@@ -41,11 +43,7 @@ struct reclaimer {
     bool sweeping;
     bool region_wanted; /* an insert found too little room */
     uint64_t next_bucket;
-    /*
- * The counters under which the victims' records are lost: when they are evacuated, and when they are swept.
- */
-    enum navy_counter cause;
-    enum navy_counter sweep_cause; /* the same, unless an evacuation could not read some records */
+    enum navy_counter cause; /* the counter under which the victims' records are lost */
 };
 
 struct evacuation {

@@ -107,7 +107,7 @@ static void region_was_read(struct region_read *read)
     evacuation->read = read;
     evacuation->next_record = 0;
     if (read->error < 0)
-        cache->reclaimer.sweep_cause = block_cache_loss(read->error);
+        cache->reclaimer.fates[read->region] = read->error == -EBADMSG ? REGION_DAMAGED : REGION_UNREADABLE;
 }
 
 static bool is_worth_reading(const struct block_cache *cache, uint32_t id)

@@ -113,16 +113,30 @@ static void consider_sweep(struct block_cache *cache)
         else
             condemn_for_index(cache);
     }
-    reclaimer->sweep_cause = reclaimer->cause;
 }
 
-static bool is_condemned(const void *context, uint64_t address)
+/*
+ * Evacuation has dealt with every record that it could read, so an entry that still points into an evacuated
+ * region is lost to whatever spoilt that read. The other victims of the batch are not affected.
+ */
+static enum navy_counter loss_by_fate(const struct reclaimer *reclaimer, enum region_fate fate)
+{
+    if (fate == REGION_DAMAGED)
+        return NAVY_LOST_CORRUPT;
+    return fate == REGION_UNREADABLE ? NAVY_LOST_READ_ERROR : reclaimer->cause;
+}
+
+/* Returns whether the sweep is to remove the entry. */
+static bool count_if_condemned(const void *context, uint64_t address)
 {
     const struct block_cache *cache = context;
     uint64_t id = address / cache->geometry.region_size;
+    enum region_fate fate = id < cache->regions.count ? cache->reclaimer.fates[id] : REGION_CONDEMNED;
 
-    return cache->reclaimer.cause == NAVY_LOST_OUT_OF_SERVICE || id >= cache->regions.count ||
-           cache->reclaimer.fates[id] != REGION_SPARED;
+    if (fate == REGION_SPARED && cache->reclaimer.cause != NAVY_LOST_OUT_OF_SERVICE)
+        return false;
+    block_cache_count(cache, loss_by_fate(&cache->reclaimer, fate), 1);
+    return true;
 }
 
 static void finish_sweep(struct block_cache *cache)
@@ -155,8 +169,7 @@ void reclaim_advance(struct block_cache *cache)
 
     uint64_t end = MIN(reclaimer->next_bucket + BUCKETS_PER_POLL, cache->geometry.bucket_count);
 
-    block_cache_count(cache, reclaimer->sweep_cause,
-                      block_index_sweep(&cache->index, reclaimer->next_bucket, end, is_condemned, cache));
+    block_index_sweep(&cache->index, reclaimer->next_bucket, end, count_if_condemned, cache);
     reclaimer->next_bucket = end;
     if (end == cache->geometry.bucket_count) {
         if (reader_needs_victims(cache))

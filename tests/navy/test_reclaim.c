@@ -228,6 +228,50 @@ static void tiny_records_that_fill_the_index_are_all_accepted(void **state)
     assert_int_equal(rig_count(rig, 59000, 60000, 1), 1000);
 }
 
+/* Regions of eight records, three to a batch. The first has two, and is read on eviction if one is hit. */
+static void start_small_regions(struct rig *rig)
+{
+    rig->config.max_value_size = 60 * KIB;
+    rig->config.region_size = 64 * KIB;
+    rig->config.eviction = NAVY_EVICT_FIFO;
+    rig->config.reinsertion_hits = 2;
+    rig_open(rig, false, 0, "cold");
+    rig_fill(rig, 0, 2, 1, 8000);
+    rig_settle(rig);
+}
+
+static void evict_first_region_after_a_hit(struct rig *rig)
+{
+    assert_int_equal(rig_version(rig, 0), 1);
+    rig_fill(rig, 100, 200, 1, 8000);
+    rig_settle(rig); /* a region that is still being written cannot join a batch */
+    rig_fill(rig, 200, 2400, 1, 8000);
+    assert_int_equal(rig_count(rig, 0, 130, 1), 0);
+}
+
+static void gap_left_by_a_kill_is_not_counted_as_damage(void **state)
+{
+    struct rig *rig = *state;
+
+    start_small_regions(rig);
+    rig_fill(rig, 2, 10, 1, 8000); /* closes the first region's last buffer, which no poll gets to write */
+    rig_close(rig);
+    rig_open(rig, true, 0, "recovered");
+    assert_int_equal(rig_number(rig, "lost.unwritten"), 8);
+    evict_first_region_after_a_hit(rig);
+    assert_int_equal(rig_number(rig, "lost.corrupt"), 0);
+}
+
+static void damage_in_one_victim_is_not_counted_against_its_batch(void **state)
+{
+    struct rig *rig = *state;
+
+    start_small_regions(rig);
+    rig_flip_bit(rig, rig->plan.state_size + 12000, 0); /* in the second record */
+    evict_first_region_after_a_hit(rig);
+    assert_int_equal(rig_number(rig, "lost.corrupt"), 1);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -242,6 +286,8 @@ int main(void)
         RIG_TEST(nothing_is_lost_while_there_is_room),
         RIG_TEST(oldest_go_first_and_each_is_counted),
         RIG_TEST(tiny_records_that_fill_the_index_are_all_accepted),
+        RIG_TEST(gap_left_by_a_kill_is_not_counted_as_damage),
+        RIG_TEST(damage_in_one_victim_is_not_counted_against_its_batch),
     };
 
     return rig_run(tests, sizeof(tests) / sizeof(tests[0]), false);
