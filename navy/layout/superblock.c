@@ -2,6 +2,7 @@
 
 #include <assert.h>
 #include <errno.h>
+#include <limits.h>
 #include <string.h>
 #include <sys/param.h>
 #include <xxhash.h>
@@ -43,7 +44,7 @@ int superblock_decode(const void *block, size_t size, struct superblock *out)
 {
     struct stored_superblock stored;
 
-    if (size < sizeof(stored))
+    if (size < sizeof(stored) || !superblock_recognize(block, size))
         return -EBADMSG;
     memcpy(&stored, block, sizeof(stored));
     if (memcmp(stored.magic, MAGIC, MAGIC_SIZE) != 0)
@@ -56,17 +57,64 @@ int superblock_decode(const void *block, size_t size, struct superblock *out)
     return 0;
 }
 
-bool superblock_recognize(const void *block, size_t size)
+static bool has_magic(const uint8_t *block, size_t size)
 {
     if (size >= MIN_MAGIC_SIZE && memcmp(block, MAGIC, MIN(size, MAGIC_SIZE)) == 0)
         return true;
-    if (size < DEVICE_BLOCK || memcmp((const uint8_t *)block + SPARE_MAGIC_OFFSET, MAGIC, MAGIC_SIZE) != 0)
+    if (size < DEVICE_BLOCK || memcmp(block + SPARE_MAGIC_OFFSET, MAGIC, MAGIC_SIZE) != 0)
         return false;
 
     /* The spare alone is not enough: it can survive someone else's formatting. */
     unsigned differences = 0;
 
     for (unsigned i = 0; i < MAGIC_SIZE; i++)
-        differences += ((const char *)block)[i] != MAGIC[i];
+        differences += block[i] != (uint8_t)MAGIC[i];
     return differences <= MAGIC_SIZE / 4;
+}
+
+/* Do the bytes after the magic fit their checksum, but for one flipped bit at most? */
+static bool has_own_fields(const uint8_t *block)
+{
+    struct stored_superblock stored;
+    uint8_t *bytes = (uint8_t *)&stored;
+
+    memcpy(&stored, block, sizeof(stored));
+    memcpy(stored.magic, MAGIC, sizeof(stored.magic));
+
+    bool fits = stored.checksum == checksum_of(&stored);
+
+    for (size_t i = MAGIC_SIZE; !fits && i < sizeof(stored); i++) {
+        for (unsigned bit = 0; !fits && bit < CHAR_BIT; bit++) {
+            bytes[i] ^= 1u << bit;
+            fits = stored.checksum == checksum_of(&stored);
+            bytes[i] = block[i];
+        }
+    }
+    return fits;
+}
+
+/* Zeros are nobody's data, and a first write that was torn leaves them in place of the spare magic. */
+static unsigned count_foreign_bytes(const uint8_t *block, size_t size)
+{
+    unsigned count = 0;
+
+    for (size_t i = sizeof(struct stored_superblock); i < MIN(size, DEVICE_BLOCK); i++) {
+        uint8_t own = i < SPARE_MAGIC_OFFSET ? 0 : (uint8_t)MAGIC[i - SPARE_MAGIC_OFFSET];
+
+        count += block[i] != 0 && block[i] != own;
+    }
+    return count;
+}
+
+/*
+ * The magic does not prove that the device is still ours, since partitioning and formatting tools keep the
+ * start of a disk for boot code. So the rest of the block must be as we left it too. One stray byte is taken
+ * for damage: the shortest signature, that of an empty DOS partition table, has two.
+ */
+bool superblock_recognize(const void *block, size_t size)
+{
+    if (!has_magic(block, size))
+        return false;
+    return size < sizeof(struct stored_superblock) ||
+           (has_own_fields(block) && count_foreign_bytes(block, size) <= 1);
 }

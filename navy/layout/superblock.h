@@ -21,7 +21,10 @@ struct superblock {
 void superblock_encode(const struct superblock *superblock, void *block);
 /* Takes any bytes. -EBADMSG if they are damaged or not a superblock, -EPROTO for another version's. */
 int superblock_decode(const void *block, size_t size, struct superblock *out);
-/* Did Navy, of any version, format this device? True despite some damage or truncation. */
+/*
+ * Did Navy format this device, and has nobody else written to this block since? True despite slight damage or
+ * truncation, and for any version that keeps the magic, the checksum and the zeros where they are.
+ */
 bool superblock_recognize(const void *block, size_t size);
 
 #endif

@@ -252,6 +252,68 @@ static void device_reused_by_someone_else_is_refused(void **state)
     assert_int_equal(rig_try_open(*state, true, TOKEN), -EEXIST);
 }
 
+static void expect_refused_and_untouched(struct rig *rig)
+{
+    uint8_t *before = test_malloc(NAVY_MIN_SIZE), *after = test_malloc(NAVY_MIN_SIZE);
+
+    rig_read_file(rig, 0, before, NAVY_MIN_SIZE);
+    assert_int_equal(navy_probe(&rig->config, rig->reason), -EEXIST);
+    assert_int_equal(rig_try_open(rig, true, TOKEN), -EEXIST);
+    assert_non_null(strstr(rig->reason, "data that hcd did not write"));
+    rig_read_file(rig, 0, after, NAVY_MIN_SIZE);
+    assert_true(memcmp(before, after, NAVY_MIN_SIZE) == 0);
+    test_free(before);
+    test_free(after);
+}
+
+static void foreign_signature_beside_the_magic_is_refused(void **state)
+{
+    static const struct {
+        uint64_t offset;
+        const char *bytes;
+    } signatures[] = {
+        {510, "\x55\xaa"},    /* an empty DOS partition table */
+        {512, "EFI PART"},    /* GPT */
+        {1080, "\x53\xef"},   /* ext4 */
+        {4086, "SWAPSPACE2"}, /* swap */
+        {32, "NXSB"},         /* APFS, among the fields */
+        {16, "boot"},         /* over the version */
+    };
+    struct rig *rig = *state;
+
+    for (size_t i = 0; i < sizeof(signatures) / sizeof(*signatures); i++) {
+        fill_and_seal(rig, TOKEN);
+        rig_write_file(rig, signatures[i].offset, signatures[i].bytes, strlen(signatures[i].bytes));
+        expect_refused_and_untouched(rig);
+        rig->config.format = true;
+        expect_cold_and_working(rig, true, TOKEN, "no valid superblock");
+        rig->config.format = false;
+    }
+}
+
+static void flipped_bit_after_the_superblock_fields_loses_nothing(void **state)
+{
+    struct rig *rig = *state;
+
+    fill_and_seal(rig, TOKEN);
+    for (unsigned offset = 510; offset < DEVICE_BLOCK; offset += 3580) {
+        rig_flip_bit(rig, offset, 0);
+        rig_open(rig, false, TOKEN, "loaded");
+        assert_int_equal(rig_count(rig, 0, ITEMS, 1), ITEMS);
+        rig_seal_and_close(rig, TOKEN);
+    }
+}
+
+static void first_superblock_that_was_written_in_part_is_cold(void **state)
+{
+    struct rig *rig = *state;
+
+    fill_and_seal(rig, 0);
+    assert_int_equal(truncate(rig->path, DEVICE_SECTOR), 0);
+    assert_int_equal(truncate(rig->path, DEVICE_BLOCK), 0);
+    expect_cold_and_working(rig, false, 0, "truncated");
+}
+
 static void second_opener_is_refused_and_touches_nothing(void **state)
 {
     struct rig *rig = *state, *second;
@@ -317,6 +379,9 @@ int main(void)
         RIG_TEST(truncated_or_missing_file_is_cold),
         RIG_TEST(foreign_data_is_refused_unless_formatting),
         RIG_TEST(device_reused_by_someone_else_is_refused),
+        RIG_TEST(foreign_signature_beside_the_magic_is_refused),
+        RIG_TEST(flipped_bit_after_the_superblock_fields_loses_nothing),
+        RIG_TEST(first_superblock_that_was_written_in_part_is_cold),
         RIG_TEST(second_opener_is_refused_and_touches_nothing),
         RIG_TEST(bad_configuration_names_its_cause),
     };
