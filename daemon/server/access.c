@@ -4,6 +4,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "daemon/server/unmapped.h"
+
 struct identity {
     uid_t user;
     gid_t group;
@@ -31,21 +33,38 @@ static bool lists(const struct id_list *list, uint32_t id)
     return list->everyone;
 }
 
+static bool lists_user(const struct id_list *users, uid_t user)
+{
+    return user_may_be_unmapped(user) ? users->everyone : lists(users, user);
+}
+
+static bool lists_group(const struct id_list *groups, gid_t group)
+{
+    return group_may_be_unmapped(group) ? groups->everyone : lists(groups, group);
+}
+
 static bool is_among(const struct identity *identity, const struct id_list *users,
                      const struct id_list *groups)
 {
     for (size_t i = 0; i < identity->group_count; i++) {
-        if (lists(groups, identity->groups[i]))
+        if (lists_group(groups, identity->groups[i]))
             return true;
     }
-    return lists(users, identity->user) || lists(groups, identity->group);
+    return lists_user(users, identity->user) || lists_group(groups, identity->group);
+}
+
+static bool is_root_or_own_user(int socket, const struct ucred *peer)
+{
+    if (user_may_be_unmapped(peer->uid))
+        return peer->uid == geteuid() && peer_proves_own_user(socket, peer->pid);
+    return peer->uid == 0 || peer->uid == geteuid();
 }
 
 enum role access_role(const struct options *options, int socket, struct ucred *peer)
 {
     if (getsockopt(socket, SOL_SOCKET, SO_PEERCRED, peer, &(socklen_t){sizeof(*peer)}) < 0)
         return ROLE_NONE;
-    if (peer->uid == 0 || peer->uid == geteuid())
+    if (is_root_or_own_user(socket, peer))
         return ROLE_ADMIN;
 
     struct identity identity = {.user = peer->uid, .group = peer->gid};

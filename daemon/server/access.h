@@ -14,7 +14,7 @@ enum role {
     ROLE_ADMIN,
 };
 
-/* The daemon's own user and root are always admins. */
+/* The daemon's own user and root are admins. An id that may be unmapped matches no list but "*". */
 enum role access_role(const struct options *options, int socket, struct ucred *peer);
 
 #endif

@@ -6,6 +6,7 @@ daemon_sources += files(
   'loop.c',
   'requests.c',
   'server.c',
+  'unmapped.c',
   'upgrade.c',
 )
 

@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <glob.h>
 #include <grp.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
@@ -10,6 +11,7 @@
 #include <sys/prctl.h>
 #include <unistd.h>
 
+#include "daemon/server/unmapped.h"
 #include "tests/failures/child.h"
 #include "tests/failures/peer.h"
 #include "tests/failures/probes.h"
@@ -19,6 +21,7 @@
 #define WRITER 61002
 #define ADMIN 61003
 #define STRANGER 61004
+#define NOBODY 65534
 #define SIZE 100
 
 static struct identity {
@@ -158,6 +161,104 @@ static void members_of_listed_groups_get_their_highest_role(void **state)
     run_as(bed, user(STRANGER), is_refused);
 }
 
+static void write_own(const char *path, const char *text)
+{
+    int descriptor = open(path, O_WRONLY | O_CLOEXEC);
+
+    child_expect(descriptor >= 0 && write(descriptor, text, strlen(text)) > 0);
+    close(descriptor);
+}
+
+/* Only the test's own user and group are mapped: the user to the overflow id, and the group to 100. */
+static void become_nobody_in_a_user_namespace(const struct testbed *bed)
+{
+    (void)bed;
+    child_expect(unshare(CLONE_NEWUSER) == 0);
+    write_own("/proc/self/setgroups", "deny");
+    write_own("/proc/self/uid_map", "65534 0 1");
+    write_own("/proc/self/gid_map", "100 0 1");
+}
+
+static void start_in_a_user_namespace(struct testbed *bed)
+{
+    identity = user(STRANGER);
+    child_require(assume_identity, bed);
+    child_require(become_nobody_in_a_user_namespace, bed);
+    bed->before_exec = become_nobody_in_a_user_namespace;
+    testbed_start(bed);
+}
+
+static void is_refused_as_nobody(const struct testbed *bed)
+{
+    char reason[PROBE_REASON_SIZE];
+
+    assume_identity(bed);
+    child_expect(probe_open(bed, HC_READ_ONLY, reason) == -EACCES && strstr(reason, "user 65534"));
+}
+
+static void is_admitted_only_to_read(const struct testbed *bed)
+{
+    struct peer peer;
+
+    assume_identity(bed);
+    child_expect(peer_connect(&peer, bed) == 0 && peer_ask(&peer, "stats") == 0);
+    child_expect(peer_ask(&peer, "remove") == -EACCES);
+    expect_no_administration(&peer);
+}
+
+static void unmapped_user_is_not_taken_for_the_daemons_own(void **state)
+{
+    start_in_a_user_namespace(*state);
+    run_as(*state, user(STRANGER), is_refused_as_nobody);
+}
+
+static void unmapped_ids_match_no_listed_id(void **state)
+{
+    struct testbed *bed = *state;
+
+    testbed_configure(bed, "--memory", "8M", "--admin-users", "65534", "--admin-groups", "65534",
+                      "--reader-groups", "100");
+    start_in_a_user_namespace(bed);
+    run_as(bed, user(STRANGER), is_refused_as_nobody);
+    run_as(bed, (struct identity){STRANGER, 0, STRANGER}, is_admitted_only_to_read);
+    run_as(bed, (struct identity){STRANGER, STRANGER, 0}, is_admitted_only_to_read);
+}
+
+static void unmapped_user_is_among_everyone(void **state)
+{
+    struct testbed *bed = *state;
+
+    testbed_configure(bed, "--memory", "8M", "--reader-users", "*");
+    start_in_a_user_namespace(bed);
+    run_as(bed, user(STRANGER), is_admitted_only_to_read);
+}
+
+static void kernel_names_peer_processes(const struct testbed *bed)
+{
+    int pair[2], process;
+
+    (void)bed;
+    child_expect(socketpair(AF_UNIX, SOCK_STREAM, 0, pair) == 0);
+    child_expect(getsockopt(pair[0], SOL_SOCKET, SO_PEERPIDFD, &process, &(socklen_t){sizeof(process)}) == 0);
+}
+
+static void own_user_is_an_admin_even_with_the_overflow_id(void **state)
+{
+    child_require(kernel_names_peer_processes, *state);
+    start_in_a_user_namespace(*state);
+    run_as(*state, user(0), may_administer);
+}
+
+static void nobody_is_an_ordinary_id_outside_user_namespaces(void **state)
+{
+    struct testbed *bed = *state;
+
+    testbed_configure(bed, "--memory", "8M", "--admin-users", "65534", "--reader-groups", "65534");
+    start_with_one_item(bed);
+    run_as(bed, user(NOBODY), may_administer);
+    run_as(bed, (struct identity){STRANGER, NOBODY, STRANGER}, may_only_read);
+}
+
 static void expect_read_only(int descriptor)
 {
     char path[32];
@@ -237,6 +338,11 @@ int main(void)
         TESTBED_TEST(other_users_are_refused_by_default),
         TESTBED_TEST(listed_users_get_their_roles),
         TESTBED_TEST(members_of_listed_groups_get_their_highest_role),
+        TESTBED_TEST(unmapped_user_is_not_taken_for_the_daemons_own),
+        TESTBED_TEST(unmapped_ids_match_no_listed_id),
+        TESTBED_TEST(unmapped_user_is_among_everyone),
+        TESTBED_TEST(own_user_is_an_admin_even_with_the_overflow_id),
+        TESTBED_TEST(nobody_is_an_ordinary_id_outside_user_namespaces),
         TESTBED_TEST(reader_can_neither_open_memory_by_name_nor_write_what_it_is_given),
         TESTBED_TEST(idle_connections_of_others_do_not_lock_the_admin_out),
     };

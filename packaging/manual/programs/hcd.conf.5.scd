@@ -63,6 +63,9 @@ trust one another. Admins also manage pools, dump, upgrade and stop. Root and
 the daemon's own user are always admins, and anyone who is not listed is
 refused. A TCP listener has no access control.
 
+In a user namespace, unmapped users and groups read as the overflow id, usually
+65534. There, that id matches only a list that admits everyone.
+
 # EXAMPLE
 
 ```
