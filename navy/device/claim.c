@@ -5,8 +5,10 @@
 #include <inttypes.h>
 #include <libgen.h>
 #include <limits.h>
+#include <linux/fs.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -128,6 +130,18 @@ static int check_contents(struct claim *claim, const struct navy_config *config,
     return 0;
 }
 
+/*
+ * A file system that copies on write needs new space for each overwrite, so reserving the file's size would
+ * not prevent ENOSPC. btrfs can be told to write in place, but only while the file is empty. Others refuse.
+ */
+static void ask_for_writes_in_place(int descriptor)
+{
+    int flags = 0;
+
+    if (ioctl(descriptor, FS_IOC_GETFLAGS, &flags) == 0)
+        ioctl(descriptor, FS_IOC_SETFLAGS, &(int){flags | FS_NOCOW_FL});
+}
+
 int claim_take(struct claim *claim, const struct navy_config *config, device_recognizer *recognize,
                bool create, char *reason)
 {
@@ -141,6 +155,8 @@ int claim_take(struct claim *claim, const struct navy_config *config, device_rec
         error = check_contents(claim, config, recognize, reason);
     if (error < 0)
         claim_release(claim);
+    else if (create && claim->size == 0)
+        ask_for_writes_in_place(claim->descriptor);
     return error;
 }
 

@@ -1,6 +1,7 @@
 /* The memory medium, stripes and block devices. */
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/fs.h>
 #include <linux/loop.h>
 #include <stdio.h>
 #include <string.h>
@@ -183,6 +184,30 @@ static void every_stripe_is_locked(void **state)
     close(descriptor);
 }
 
+static bool is_written_in_place(int descriptor)
+{
+    int flags = 0;
+
+    return ioctl(descriptor, FS_IOC_GETFLAGS, &flags) == 0 && (flags & FS_NOCOW_FL);
+}
+
+/* With TMPDIR on btrfs this checks the flag, and elsewhere that its refusal does no harm. */
+static void new_file_is_written_in_place_where_the_file_system_has_the_choice(void **state)
+{
+    struct rig *rig = *state;
+    int control = open(rig->folder, O_TMPFILE | O_RDWR | O_CLOEXEC, 0600);
+
+    ioctl(control, FS_IOC_SETFLAGS, &(int){FS_NOCOW_FL});
+    rig_open(rig, false, 0, "cold");
+
+    int flash = open(rig->path, O_RDONLY | O_CLOEXEC);
+
+    assert_true(flash >= 0);
+    assert_int_equal(is_written_in_place(flash), is_written_in_place(control));
+    close(flash);
+    close(control);
+}
+
 /* Returns a descriptor whose closing frees the device, or -1. */
 static int attach_loop_device(const struct rig *rig, char *path, size_t size)
 {
@@ -237,6 +262,7 @@ int main(void)
         RIG_TEST(stripe_from_earlier_is_cold),
         RIG_TEST(foreign_stripe_is_refused_and_nothing_is_touched),
         RIG_TEST(every_stripe_is_locked),
+        RIG_TEST(new_file_is_written_in_place_where_the_file_system_has_the_choice),
         RIG_TEST(block_device_survives_restarts),
     };
 
