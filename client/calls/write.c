@@ -118,14 +118,18 @@ PUBLIC int hc_publish_if_unchanged(hc_client *client, hc_handle *handle)
     return publish_handle(client, write);
 }
 
+static bool fits_as_chain(const struct allocation *wanted, int refusal)
+{
+    return kind_of(wanted->kind) == ITEM_PLAIN &&
+           (refusal == -E2BIG || (refusal == -ENOMEM && wanted->size > 2 * LEAST_PIECE));
+}
+
 int write_value(struct write *write, const struct allocation *wanted, const void *value, hc_handle **kept)
 {
     int result = allocate_item(write->call, write->session, wanted, &write->handle);
 
     if (unlikely(result < 0))
-        return result == -E2BIG && kind_of(wanted->kind) == ITEM_PLAIN
-                   ? chain_write(write, wanted, value, kept)
-                   : result;
+        return fits_as_chain(wanted, result) ? chain_write(write, wanted, value, kept) : result;
     if (wanted->size > 0)
         memcpy(write->handle->data, value, wanted->size);
     crash_point("filled");

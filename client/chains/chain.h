@@ -6,6 +6,9 @@
 #include "client/items/publish.h"
 #include "shm/chain.h"
 
+/* A value that finds no chunk is cut into smaller links, down to this size. */
+#define LEAST_PIECE 128
+
 static_assert(HC_MAX_LINKS == MAX_LINKS, "the limit that users are told");
 
 /*

@@ -89,16 +89,24 @@ static ssize_t check_room(const struct chain_edit *edit, size_t more)
     return (ssize_t)link_size;
 }
 
-/*
- * Divides a value evenly among its links, so that they all share a size class. A short last link would be in
- * another class, and whichever class was short of slabs would then evict whole chains while the other's
- * chunks lay free.
- */
+/* Divides a value evenly among its links, so that they all share a size class and are evicted at one pace. */
 static size_t even_share(size_t size, size_t link_size)
 {
     size_t count = (size + link_size - 1) / link_size;
 
     return count > 1 ? (size + count - 1) / count : size;
+}
+
+/*
+ * Handles that are held all over a pool can leave no gap for a large chunk, and plenty for small ones.
+ * Returns the size of link to try for the `left` bytes, which is no smaller than `refused` if there is no
+ * other.
+ */
+static size_t smaller_share(const struct chain_edit *edit, size_t left, size_t refused)
+{
+    size_t links_left = MAX_LINKS - edit->count;
+
+    return MAX(MAX(refused / 4, LEAST_PIECE), (left + links_left - 1) / links_left);
 }
 
 int chain_edit_append(struct chain_edit *edit, const void *data, size_t size)
@@ -108,13 +116,16 @@ int chain_edit_append(struct chain_edit *edit, const void *data, size_t size)
 
     if (link_size < 0)
         return (int)link_size;
-    for (size_t done = 0, share = even_share(size, (size_t)link_size); done < size; done += share) {
+    for (size_t done = 0, share = even_share(size, (size_t)link_size); done < size;) {
         size_t part = MIN(size - done, share);
         int error = chain_edit_link(edit, edit->count, part, &bytes);
 
+        if (error == -ENOMEM && (share = smaller_share(edit, size - done, part)) < part)
+            continue;
         if (error < 0)
             return error;
         memcpy(bytes, (const char *)data + done, part);
+        done += part;
         /* The timeout bounds each wait for the daemon, of which a large value needs many. */
         edit->write->call->deadline = 0;
     }
