@@ -36,6 +36,7 @@ void cache_close(struct cache *cache)
         demands_cancel_all(&cache->store);
     flash_close(&cache->tiers);
     journals_close(&cache->tiers.journals);
+    runs_close(&cache->store);
     store_close(&cache->store);
     cache_prepare(cache, cache->store.instance);
 }

@@ -3,15 +3,19 @@
 #include <poll.h>
 #include <sys/stat.h>
 
+#include "daemon/alloc/evacuate.h"
+#include "daemon/alloc/expiry.h"
+#include "daemon/alloc/fitting.h"
 #include "daemon/alloc/limits.h"
 #include "daemon/alloc/pool_admin.h"
 #include "daemon/alloc/pressure.h"
+#include "daemon/alloc/rebalance.h"
 #include "daemon/alloc/reports.h"
 #include "daemon/alloc/reuse.h"
-#include "daemon/alloc/slabs.h"
 #include "daemon/alloc/supplier.h"
 #include "daemon/alloc/waiters.h"
-#include "daemon/ranking/ranking.h"
+#include "daemon/ranking/clock.h"
+#include "daemon/ranking/uses.h"
 #include "daemon/scan/deletion.h"
 #include "daemon/scan/sweep.h"
 #include "daemon/state/pools.h"
@@ -32,10 +36,15 @@ static void tend_pools(struct scanner *scanner)
     struct store *store = scanner->store;
 
     for (uint32_t id = 0; id < store->arena.geometry.pool_count; id++) {
-        if (pool_is_being_deleted(store, id))
-            deletion_advance(scanner, &store->ledger.pools[id]);
-        else if (pool_id_is_taken(store, id))
-            limits_enforce(scanner->allocator, &store->ledger.pools[id]);
+        struct pool *pool = &store->ledger.pools[id];
+
+        if (pool_is_being_deleted(store, id)) {
+            deletion_advance(scanner, pool);
+        } else if (pool_id_is_taken(store, id)) {
+            if (clock_advance(store, pool))
+                fitting_consider(store, pool);
+            limits_enforce(scanner->allocator, pool);
+        }
     }
 }
 
@@ -47,15 +56,21 @@ void round_run(struct cache *cache)
 
     unsigned hits = reports_drain_all(&cache->tiers, false);
 
+    uses_recognise_arrivals(&cache->store);
+    rebalance_forget_prices(&cache->allocator);
+    expiry_reap(&cache->allocator);
     tend_pools(&cache->scanner);
     supplier_make_room(&cache->allocator);
     evict_victims(&cache->tiers);
     reuse_chunks(&cache->tiers);
     waiters_serve(&cache->allocator);
-    slabs_advance_releases(&cache->allocator);
+    if (cache->allocator.release_count > 0) {
+        evacuate_advance(&cache->allocator);
+        waiters_serve(&cache->allocator); /* before anything else can claim what the releases have brought */
+    }
     memory_watch_settle(&cache->allocator);
     supplier_refill(&cache->allocator);
-    sweep_pay_debt(&cache->scanner);
+    sweep_pay_debt(&cache->tiers);
     adapt_tick(&cache->allocator, hits);
 }
 
@@ -80,14 +95,14 @@ static void keep_house(struct cache *cache)
         store_note_damage(store, "its header was overwritten");
     reports_reap_dead(&cache->tiers, false);
     reuse_review_unsettled(store);
-    slabs_abandon_stuck_releases(&cache->allocator);
-    sweep_in_background(&cache->scanner);
+    rebalance_forget_failures(store);
+    sweep_in_background(&cache->tiers);
     memory_watch_look(&cache->allocator);
     if (store->now_ms - cache->last_second_at >= 1000) {
         cache->last_second_at = store->now_ms;
         reports_drain_all(&cache->tiers, true);
         supplier_decay(&cache->allocator);
-        ranking_tick(store);
+        clock_renew_old_epochs(store);
     }
 }
 

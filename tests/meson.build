@@ -15,6 +15,7 @@ subdir('failures')
 subdir('tiers')
 subdir('policies')
 subdir('pools')
+subdir('keep')
 subdir('events')
 subdir('data')
 subdir('map')
@@ -41,6 +42,9 @@ long_tests = {
   'tools/hcbench/cloudphysics': 1,
   'tools/verify/runs': 2,
   'tools/hcbench/commands': 3,
+  'keep/checker': 1,
+  'keep/cases': 2,
+  'keep/release': 1,
   'system/leftovers': 2,
   'navy/kill': 2,
   'policies/daemon': 2,

@@ -2,12 +2,14 @@
 
 #include <errno.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "daemon/alloc/shapes.h"
+#include "daemon/ranking/victims.h"
+#include "daemon/state/class_table.h"
 #include "daemon/state/pools.h"
 #include "proto/units.h"
 #include "shm/crash_point.h"
-#include "shm/size_classes.h"
 
 #define NAME_CHARACTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_-"
 
@@ -55,38 +57,9 @@ bool pools_share_out(struct store *store)
     return true;
 }
 
-static void reset_classes(struct store *store, struct pool *pool, uint32_t count)
-{
-    unsigned id = (unsigned)(pool - store->ledger.pools);
-
-    for (unsigned i = 0; i < MAX_CLASSES; i++) {
-        struct size_class *class = &pool_classes(store, pool)[i];
-        struct supply *supply = &store->arena.supplies[class_number(id, i)];
-        uint64_t tail = atomic_load(&supply->tail);
-
-        atomic_store(&supply->head, tail); /* withdraws whatever a predecessor had on offer */
-        *class = (struct size_class){
-            .chunk_size = i < count ? pool->chunk_sizes[i] : 0,
-            .chunks_per_slab =
-                i < count ? chunks_in_slab(arena_slab_size(&store->arena), pool->chunk_sizes[i]) : 0,
-            .number = (uint16_t)class_number(id, i),
-            .pool = (uint8_t)id,
-            .head = tail,
-            .tail = tail,
-            .evictions = class->evictions,
-            .failures = class->failures,
-            .hits = class->hits,
-        };
-        policy_initialise(&class->policy, count > 0 ? pool->definition.policy : 0);
-    }
-    pool->slab_count = 0;
-    pool->items = 0;
-    pool->inflow = 0;
-}
-
 static uint32_t published_class_count(const struct pool *pool)
 {
-    return pool->definition.stage == POOL_IN_USE ? pool->class_count : 0;
+    return pool->definition.stage == POOL_IN_USE && pool->class_count > 0 ? pool->supply_count : 0;
 }
 
 /* The id is out of clients' sight until the last store. */
@@ -98,27 +71,27 @@ static void publish(struct store *store, const struct pool *pool)
     atomic_store(&shared->key_size, pool->definition.shape.key_size);
     atomic_store(&shared->value_size, pool->definition.shape.value_size);
     memcpy(shared->name, pool->definition.name, sizeof(shared->name));
-    memcpy(shared->chunk_sizes, pool->chunk_sizes, sizeof(shared->chunk_sizes));
-    atomic_store(&shared->class_count, pool->class_count);
+    class_table_publish(store, pool);
+    atomic_store(&shared->class_count, pool->supply_count);
 }
 
-static bool is_published(const struct shared_pool *shared, const struct pool *pool)
+static bool is_published(const struct store *store, const struct pool *pool)
 {
+    const struct shared_pool *shared = &store->arena.pools[pool_id(store, pool)];
     const struct pool_definition *definition = &pool->definition;
 
     if (shared->class_count != published_class_count(pool))
         return false;
-    return shared->class_count == 0 ||
-           (shared->key_size == definition->shape.key_size &&
-            shared->value_size == definition->shape.value_size &&
-            memcmp(shared->name, definition->name, sizeof(shared->name)) == 0 &&
-            memcmp(shared->chunk_sizes, pool->chunk_sizes, sizeof(shared->chunk_sizes)) == 0);
+    return shared->class_count == 0 || (shared->key_size == definition->shape.key_size &&
+                                        shared->value_size == definition->shape.value_size &&
+                                        memcmp(shared->name, definition->name, sizeof(shared->name)) == 0 &&
+                                        class_table_is_published(store, pool));
 }
 
 bool pools_are_published(struct store *store)
 {
     for (uint32_t id = 0; id < store->arena.geometry.pool_count; id++) {
-        if (!is_published(&store->arena.pools[id], &store->ledger.pools[id]))
+        if (!is_published(store, &store->ledger.pools[id]))
             return false;
     }
     return true;
@@ -136,7 +109,7 @@ void pool_forget(struct store *store, struct pool *pool)
 {
     atomic_store(&pool->class_count, 0);
     crash_point("pool-forgotten");
-    reset_classes(store, pool, 0);
+    class_table_reset(store, pool, 0);
 }
 
 /* `released`: the slabs that the pool has already. */
@@ -205,7 +178,13 @@ static void create(struct store *store, struct pool *pool, const struct pool_def
 
     uint32_t count = shape_chunk_sizes(&definition->shape, arena_slab_size(&store->arena), pool->chunk_sizes);
 
-    reset_classes(store, pool, count);
+    pool->standard_count = count;
+    pool->supply_count = shape_is_standard(&definition->shape) ? MAX_CLASSES : count;
+    pool->tick_times[0] = store->now;
+    pool->hits_lost_at = UINT32_MAX / 2;
+    learning_begin(&pool->worth);
+    *evidence_of(store, pool) = (struct evidence){0};
+    class_table_reset(store, pool, count);
     atomic_store(&pool->class_count, count);
     crash_point("pool-recorded");
     pools_share_out(store);
@@ -230,13 +209,22 @@ int pool_add(struct store *store, const struct pool_definition *definition, int 
 }
 
 /* The new policy admits the items in the order in which the old one would have evicted them. */
-static void change_policy(struct store *store, struct size_class *class, enum policy_kind kind)
+static int change_policy(struct store *store, struct pool *pool, enum policy_kind kind)
 {
-    struct policy old = class->policy;
+    struct size_class *classes = pool_classes(store, pool);
+    chunk_id *orders[MAX_CLASSES] = {NULL};
+    uint32_t count = 0;
 
-    policy_initialise(&class->policy, kind);
-    for (uint32_t left = class->counts[CHUNK_LINKED]; left > 0 && !store_is_damaged(store); left--)
-        policy_admit(&class->policy, &store->bare_context, policy_evict(&old, &store->bare_context));
+    while (count < pool->class_count && (orders[count] = victims_in_order(store, &classes[count])))
+        count++;
+    for (uint32_t i = 0; i < count; i++) {
+        if (count == pool->class_count)
+            policy_initialise(&classes[i].policy, kind);
+        for (uint32_t j = 0; count == pool->class_count && j < classes[i].counts[CHUNK_LINKED]; j++)
+            policy_admit(&classes[i].policy, &store->bare_context, orders[i][j]);
+        free(orders[i]);
+    }
+    return count == pool->class_count ? 0 : -ENOMEM;
 }
 
 int pool_redefine(struct store *store, struct pool *pool, const struct pool_definition *definition,
@@ -253,8 +241,10 @@ int pool_redefine(struct store *store, struct pool *pool, const struct pool_defi
                        "in use: delete it and add it again, or change them in the configuration");
         return -EINVAL;
     }
-    for (uint32_t i = 0; definition->policy != pool->definition.policy && i < pool->class_count; i++)
-        change_policy(store, &pool_classes(store, pool)[i], definition->policy);
+    if (definition->policy != pool->definition.policy && change_policy(store, pool, definition->policy) < 0) {
+        (void)snprintf(reason, POOL_REASON_SIZE, "the daemon has no memory to put the items in order");
+        return -ENOMEM;
+    }
     pool->definition = *definition;
     pools_share_out(store);
     return 0;
@@ -284,30 +274,15 @@ int pool_move_memory(struct store *store, struct pool *from, struct pool *to, ui
     return 0;
 }
 
-static bool pool_is_sound(const struct store *store, const struct pool *pool)
-{
-    uint32_t least = MIN_CHUNK_SIZE;
-
-    if (pool->class_count > MAX_CLASSES || !pool_definition_is_sound(&pool->definition))
-        return false;
-    for (uint32_t i = 0; i < pool->class_count; i++) {
-        uint32_t size = pool->chunk_sizes[i];
-
-        if (size < least || size % 8 != 0 || size > largest_chunk(arena_slab_size(&store->arena), 1))
-            return false;
-        least = size + 1;
-    }
-    return true;
-}
-
 bool pools_reset(struct store *store)
 {
     for (uint32_t id = 0; id < store->arena.geometry.pool_count; id++) {
         struct pool *pool = &store->ledger.pools[id];
 
-        if (pool->class_count > 0 && !pool_is_sound(store, pool))
+        if (pool->class_count > 0 &&
+            (!pool_definition_is_sound(&pool->definition) || !class_table_is_sound(store, pool)))
             return false;
-        reset_classes(store, pool, pool->class_count);
+        class_table_reset(store, pool, pool->class_count);
     }
     if (!pool_by_id(store, 0) || !pools_share_out(store))
         return false;
@@ -317,6 +292,8 @@ bool pools_reset(struct store *store)
             pool_close(store, &store->ledger.pools[id]);
         else if (pool_id_is_taken(store, id) && store->arena.pools[id].class_count == 0)
             publish(store, &store->ledger.pools[id]);
+        else if (pool_id_is_taken(store, id))
+            class_table_publish(store, &store->ledger.pools[id]);
     }
     return pools_are_published(store);
 }

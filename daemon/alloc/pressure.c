@@ -2,7 +2,6 @@
 
 #include <sys/param.h>
 
-#include "daemon/alloc/slabs.h"
 #include "daemon/system/host.h"
 #include "daemon/system/log.h"
 #include "proto/units.h"
@@ -186,7 +185,7 @@ void memory_watch_settle(struct allocator *allocator)
     for (uint32_t i = store->arena.geometry.slab_count; i-- > 0 && ledger->given_back_slabs != wanted;) {
         struct slab *slab = &store->ledger.slabs[i];
 
-        if (slab_class(store, slab) || slab->given_back == shrinking)
+        if (slab->taken_pages > 0 || slab->given_back == shrinking)
             continue;
         if (!(shrinking ? give_back(store, slab) : take_again(allocator, slab)))
             return;

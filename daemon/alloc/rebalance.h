@@ -1,39 +1,52 @@
 /*
- * Deciding which size class gives up a slab, and when.
+ * Deciding when memory moves between a pool's size classes.
  *
- * Each strategy gives a class a need, and slabs move from the class with the least need for each of its slabs
- * to one that evicts and has much more. So in the end slabs are shared in proportion to need.
- *
- *   tail age       The bytes admitted. An item stays for as long as its class takes to admit its own size
- *                  again, so this makes all classes evict at the same age, like one queue.
- *   hits per slab  The hits.
- *   auto           The misses that more slabs would have saved: the evicted keys that came back, each weighed
- *                  by how little more memory would have kept it. A miss counts the same whatever its size, so
- *                  small items stay longer. Each new item counts a little too, since a class that is still
- *                  growing has evicted nothing.
- *
- * A write that waits for the daemon costs as much as hundreds that do not, and classes of rare or large items
- * would be left with too little to avoid that. So two things outrank need, within a share of the pool. A
- * class keeps a slab that it would soon have to take back. And a class of a few chunks whose writes keep
- * waiting gets a reserve: chunks to keep on offer, and the slabs for them.
- *
- * Needs fade as the pool admits new bytes, and not with time, so an idle cache forgets nothing.
+ * A class's price is what a byte of its coldest items is worth. One that needs chunks evicts its own items,
+ * unless another's are much cheaper, and then it takes pages from that one. Free chunks beyond a supply's
+ * needs cost nothing. The other strategies only set the price differently: by the age of the coldest items,
+ * by the class's hits, or the same for all.
  */
 #ifndef DAEMON_ALLOC_REBALANCE_H
 #define DAEMON_ALLOC_REBALANCE_H
 
 #include "daemon/alloc/allocator.h"
 
-/* A class offers at most one of this many chunks as its reserve. */
-#define CHUNKS_PER_RESERVED_CHUNK 2
+/* What it takes to keep its supply full and hold what was written last. */
+static inline uint32_t class_least_chunks(const struct size_class *class)
+{
+    return class->target > 0 ? class->target + 1 : 0;
+}
 
-/* Now and then starts to move a slab to a class that evicts. */
-void rebalance_note_evictions(struct allocator *allocator, struct size_class *class, uint32_t count);
+/* What a class would pay for memory. */
+enum bid {
+    BID_BALANCE, /* well under the price of its own items */
+    BID_SUPPLY,  /* any idle items, since it is too small to keep a supply, but not another class's supply */
+    BID_IDLE,    /* any items that are not in constant use, since it has none such itself */
+    BID_ANY,
+};
 
 /*
- * Starts to release the pool's least useful slab, however useful that is and whatever the strategy. False if
- * none can be released now.
+ * Whether the class may have free pages. A few that releases have left over would otherwise go to the classes
+ * that take the most, which are often those that are worth least, and would have to be moved again.
  */
-bool rebalance_take_slab(struct allocator *allocator, struct pool *pool, struct size_class *receiver);
+bool rebalance_deserves_free_pages(struct allocator *allocator, const struct size_class *class);
+
+/*
+ * Starts a release that brings the class pages. True also if it should wait for others that are in the way,
+ * rather than evict.
+ */
+bool rebalance_towards(struct allocator *allocator, const struct need *need, enum bid bid);
+
+/* Whether the class ought to get pages rather than evict, if it could. */
+bool rebalance_knows_cheaper(struct allocator *allocator, const struct need *need);
+
+/* Prices are worked out once in a round, until this is called. */
+static inline void rebalance_forget_prices(struct allocator *allocator)
+{
+    memset(allocator->prices, 0, sizeof(allocator->prices));
+}
+
+/* Pins come and go, so call this now and then to let classes try again. */
+void rebalance_forget_failures(struct store *store);
 
 #endif

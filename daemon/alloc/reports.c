@@ -1,6 +1,7 @@
 #include "daemon/alloc/reports.h"
 
-#include "daemon/ranking/ranking.h"
+#include "daemon/ranking/clock.h"
+#include "daemon/ranking/uses.h"
 #include "daemon/state/supplies.h"
 #include "daemon/system/log.h"
 #include "daemon/tiers/departure.h"
@@ -29,11 +30,32 @@ static bool reported_chunk(struct store *store, chunk_position position, struct 
 static void note_published(struct tiers *tiers, struct chunk *chunk)
 {
     if (chunk->node->state == CHUNK_LEASED && !tiers->flash)
-        ranking_admit(tiers->store, chunk);
+        uses_admit(tiers->store, chunk);
     else if (chunk->node->state != CHUNK_LINKED)
         entry_settle(tiers, chunk);
     if (events_are_wanted(tiers))
         events_note_published(tiers, chunk);
+}
+
+/* A busy key may have been replaced again by now, and then its present item is the heir. */
+static void pass_on_uses(struct tiers *tiers, const struct chunk *old, const struct chunk *successor)
+{
+    struct store *store = tiers->store;
+    struct entry present;
+
+    if (likely(successor->node->state == CHUNK_LINKED)) {
+        uses_inherit(store, successor, old);
+        return;
+    }
+
+    struct key_view key = chunk_key(store, old);
+
+    if (!entry_find(store, &key, &present) || present.chunk.id == old->id)
+        return;
+    if (present.chunk.node->state != CHUNK_LINKED)
+        entry_settle_keyed(tiers, &present);
+    if (present.chunk.node->state == CHUNK_LINKED)
+        uses_inherit(store, &present.chunk, old);
 }
 
 /* The record of the old chunk's own publication may be in a log that is yet to be read. */
@@ -42,10 +64,12 @@ static void note_replacement(struct tiers *tiers, const struct chunk *old, const
     struct store *store = tiers->store;
     enum chunk_state state = old->node->state;
 
-    if (state == CHUNK_LINKED) {
+    if (state == CHUNK_LINKED)
         store_count(store, COUNTER_replacements);
-        ranking_note_replacement(store, old, successor);
-    }
+    if (state == CHUNK_LINKED || state == CHUNK_LEASED)
+        clock_note_entry(store, old->class, -1);
+    if (uses_are_inheritable(old))
+        pass_on_uses(tiers, old, successor);
     if (state == CHUNK_LINKED || state == CHUNK_LEASED)
         chunk_move(store, old, CHUNK_SUSPECT);
     if (events_are_wanted(tiers))
@@ -100,13 +124,18 @@ static void note_hit(struct tiers *tiers, chunk_position position)
     struct store *store = tiers->store;
     struct chunk chunk;
 
-    if (!chunk_by_position(store, position, &chunk) || chunk.node->state != CHUNK_LINKED)
+    if (!reported_chunk(store, position, &chunk))
+        return;
+    /* The record of its write may be in a log that is yet to be read. */
+    if (unlikely(chunk.node->state == CHUNK_LEASED))
+        entry_settle(tiers, &chunk);
+    if (chunk.node->state != CHUNK_LINKED)
         return;
 
     if (has_expired(item_expiry(chunk_item(store, &chunk)), store->now))
         entry_settle(tiers, &chunk);
     else
-        ranking_note_hit(store, &chunk);
+        uses_note_hit(store, &chunk);
 }
 
 static void drain_samples(struct store *store, struct segment *segment)
@@ -133,10 +162,12 @@ static unsigned drain_hits(struct tiers *tiers, const struct client *client)
         for (unsigned i = 0; i < count; i++)
             note_hit(tiers, positions[i]);
     }
+    if (total >= HIT_RING_CAPACITY)
+        clock_note_lost_hits(tiers->store);
     return total;
 }
 
-unsigned reports_drain(struct tiers *tiers, const struct client *client, bool thorough)
+static void drain_commits(struct tiers *tiers, const struct client *client, bool thorough)
 {
     struct segment *segment = client->segment;
 
@@ -145,7 +176,15 @@ unsigned reports_drain(struct tiers *tiers, const struct client *client, bool th
         drain_writes(tiers, client);
     if (atomic_load(&segment->wants_sweep) && atomic_exchange(&segment->wants_sweep, 0))
         store_owe_sweep(tiers->store);
-    drain_samples(tiers->store, segment);
+}
+
+unsigned reports_drain(struct tiers *tiers, const struct client *client, bool thorough)
+{
+    drain_commits(tiers, client, thorough);
+    /* A returning key must have its past back before its next hit is counted. */
+    if (tiers->store->arrivals.count > 0)
+        uses_recognise_arrivals(tiers->store);
+    drain_samples(tiers->store, client->segment);
     return drain_hits(tiers, client);
 }
 

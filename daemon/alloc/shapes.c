@@ -50,7 +50,8 @@ uint32_t shape_chunk_sizes(const struct pool_shape *shape, uint32_t slab_size, u
 /* Each write takes a chunk before it frees one, so some are kept spare. Then groups need not be evicted. */
 static uint32_t groups_wanted(struct store *store, const struct pool *pool)
 {
-    uint64_t chunks = (uint64_t)pool->slab_limit * pool_classes(store, pool)->chunks_per_slab;
+    uint64_t chunks =
+        (uint64_t)pool->slab_limit * chunks_in_slab(arena_slab_size(&store->arena), pool->chunk_sizes[0]);
     uint64_t spare = MIN(chunks / 16, MAX_SPARE_CHUNKS) + MIN_SPARE_CHUNKS;
 
     return chunks > spare ? (uint32_t)MIN(chunks - spare, pool->item_limit) : 1;

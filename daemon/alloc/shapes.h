@@ -10,6 +10,12 @@
  */
 uint32_t shape_chunk_sizes(const struct pool_shape *shape, uint32_t slab_size, uint32_t *sizes);
 
+/* A pool whose shape asks for nothing gets classes fitted to its items as well: see fitting.h. */
+static inline bool shape_is_standard(const struct pool_shape *shape)
+{
+    return shape->key_size == 0 && shape->class_sizes[0] == 0 && shape->class_growth == 0;
+}
+
 /* Starts a generation if the compact pool's limits call for another number of groups. */
 void shape_fit_groups(struct store *store, const struct pool *pool);
 

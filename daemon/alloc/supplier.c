@@ -1,11 +1,9 @@
 #include "daemon/alloc/supplier.h"
 
+#include <math.h>
 #include <sys/param.h>
 
-#include "daemon/alloc/rebalance.h"
-#include "daemon/alloc/slabs.h"
-#include "daemon/ranking/needs.h"
-#include "daemon/ranking/ranking.h"
+#include "daemon/alloc/provide.h"
 #include "daemon/state/supplies.h"
 #include "shm/crash_point.h"
 #include "shm/supply.h"
@@ -14,6 +12,15 @@
 /* What writers can use while the daemon is away, if the class is large enough. */
 #define RESTING_TARGET 1024
 #define QUICK_DRAIN_MS 10
+/*
+ * A full pool offers one byte in this many. A small one offers more, so that its rounds are worth their cost.
+ */
+#define OFFER_SHARE 64
+#define SMALL_POOL_OFFER_SHARE 32
+#define SMALL_POOL_OFFER (512 << 10)
+#define FREE_SHARE 64         /* of a pool's free memory, which one class may offer */
+#define RAREST_OFFERED 0.125f /* the least share of one chunk for which a class gets a whole one */
+#define INTAKE_MEMORY 4       /* what writers took fades by half for each such part of the pool */
 
 /* The first supplied class whose number is at least `from`; NULL if there is none. */
 static struct size_class *next_supplied(struct allocator *allocator, uint32_t from)
@@ -42,22 +49,55 @@ void supplier_observe_all(struct allocator *allocator)
         supplies_observe(allocator->store, class);
 }
 
-/* A chunk on offer holds no item, so a full pool offers few. */
+/*
+ * A chunk on offer holds no item, so a full pool offers few. Writers wait least if each class's bytes on
+ * offer go by the square root of the bytes that they take from it.
+ */
+static float share_of_offers(struct store *store, const struct size_class *class)
+{
+    const struct pool *pool = pool_of(store, class);
+    float size = (float)pool_size(store, pool);
+    float budget = fmaxf(size / OFFER_SHARE, fminf(size / SMALL_POOL_OFFER_SHARE, SMALL_POOL_OFFER));
+    float root = sqrtf((float)class->intake);
+    float chunks = budget * root / fmaxf(pool->intake_roots, root + 1) / (float)class->chunk_size;
+
+    return chunks < RAREST_OFFERED || (float)class->chunk_size > budget ? 0 : fmaxf(floorf(chunks), 1);
+}
+
+/* Free memory costs nothing to offer, but other classes may soon want it. */
+static uint64_t share_of_free_memory(struct store *store, const struct size_class *class)
+{
+    const struct pool *pool = pool_of(store, class);
+    uint64_t free_bytes = (uint64_t)slabs_open_to(store, pool) << store->arena.geometry.slab_shift;
+    uint64_t wanted =
+        MAX(((uint64_t) class->page_count << store->page_shift) / 16, arena_slab_size(&store->arena) / 2);
+    uint64_t chunks = MIN(wanted, free_bytes / FREE_SHARE) / class->chunk_size;
+
+    return MAX(chunks, class->chunk_size <= free_bytes / 8);
+}
+
 static uint32_t target_ceiling(struct store *store, const struct size_class *class)
 {
-    uint64_t chunks = (uint64_t) class->slab_count * class->chunks_per_slab;
     uint64_t limit = MIN(MAX_TARGET, store->arena.geometry.ring_entries / 4);
-    uint64_t share = chunks / 32;
-    uint64_t least = chunks >= 8;
 
-    if (slabs_can_grow(store, pool_of(store, class))) {
-        share = chunks / 16;
-        least = (class->chunks_per_slab + 1) / 2;
-    } else if (class->reserve > least) {
-        least = MIN(class->reserve, chunks / CHUNKS_PER_RESERVED_CHUNK);
+    if (class->chunk_size == 0)
+        return 0; /* its pool has been deleted */
+    return (uint32_t)MIN(limit,
+                         MAX((uint64_t)share_of_offers(store, class), share_of_free_memory(store, class)));
+}
+
+static void weigh_intake(struct store *store, struct pool *pool)
+{
+    unsigned fading = pool->intake > pool_size(store, pool) / INTAKE_MEMORY;
+
+    pool->intake = 0;
+    pool->intake_roots = 0;
+    for (uint32_t i = 0; i < pool->class_count; i++) {
+        uint64_t intake = pool_classes(store, pool)[i].intake >>= fading;
+
+        pool->intake += intake;
+        pool->intake_roots += sqrtf((float)intake);
     }
-    share = MAX(share, least);
-    return (uint32_t)MIN(limit, share);
 }
 
 static void set_target(struct store *store, struct size_class *class, uint32_t wanted)
@@ -77,44 +117,12 @@ void supplier_note_shortage(struct allocator *allocator, struct size_class *clas
     struct store *store = allocator->store;
 
     note_supplied(allocator, class);
-    needs_note_wait(store, class);
+    /* The chunk that was asked for counts at once, or a class that is new would get nothing to offer. */
+    if (class->intake == 0)
+        pool_of(store, class)->intake += class->intake =
+            class->chunk_size + (uint64_t) class->page_count * 64;
     raise_target(store, class);
     store->has_work = true;
-}
-
-/* Cuts free slabs for `wanted` chunks, and returns how many of those must come from evictions. */
-static uint32_t grow_for(struct allocator *allocator, struct size_class *class, uint32_t wanted)
-{
-    struct store *store = allocator->store;
-    struct pool *pool = pool_of(store, class);
-
-    while (class->free.count + class_leaving(class) < wanted && slabs_can_grow(store, pool) &&
-           !store_is_damaged(store))
-        slabs_assign_free(store, class);
-
-    uint32_t coming = class->free.count + class_leaving(class) + slabs_chunks_coming(allocator, class);
-
-    return coming < wanted ? wanted - coming : 0;
-}
-
-bool supplier_provide_one(struct allocator *allocator, struct size_class *class)
-{
-    if (grow_for(allocator, class, 1) == 0)
-        return true;
-
-    uint32_t chosen = ranking_choose_victims(allocator->store, class, 1, LEAVES_FOR_MEMORY);
-
-    rebalance_note_evictions(allocator, class, chosen);
-    return chosen > 0;
-}
-
-static void provide_ahead(struct allocator *allocator, struct size_class *class, uint32_t wanted)
-{
-    uint32_t lacking = grow_for(allocator, class, wanted);
-
-    if (lacking > 0)
-        rebalance_note_evictions(allocator, class,
-                                 ranking_choose_victims_ahead(allocator->store, class, lacking));
 }
 
 static uint32_t on_offer(const struct size_class *class)
@@ -122,20 +130,36 @@ static uint32_t on_offer(const struct size_class *class)
     return (uint32_t)(class->tail - class->head);
 }
 
+static void adjust_target(struct store *store, struct size_class *class)
+{
+    if (class->target > 0 && on_offer(class) <= class->target / 2 &&
+        store->now_ms - class->refilled_at < QUICK_DRAIN_MS)
+        raise_target(store, class);
+    else
+        set_target(store, class, class->target);
+}
+
+/*
+ * Rounds can follow each other closely, so a supply that is nearly full is looked at only once in a
+ * millisecond.
+ */
 void supplier_make_room(struct allocator *allocator)
 {
     struct store *store = allocator->store;
+    bool is_thorough = allocator->targets_set_at != store->now_ms;
+    struct pool *weighed = NULL;
 
-    ranking_recognise_arrivals(store);
+    allocator->targets_set_at = store->now_ms;
     FOR_EACH_SUPPLIED(allocator, class) {
         supplies_observe(store, class);
-        if (class->target > 0 && on_offer(class) <= class->target / 2 &&
-            store->now_ms - class->refilled_at < QUICK_DRAIN_MS)
-            raise_target(store, class);
-        else
-            set_target(store, class, class->target);
+        if (!is_thorough && 4 * on_offer(class) >= 3 * class->target)
+            continue;
+        if (pool_of(store, class) != weighed)
+            weigh_intake(store, weighed = pool_of(store, class));
+        adjust_target(store, class);
         if (on_offer(class) < class->target)
-            provide_ahead(allocator, class, class->target - on_offer(class));
+            provide_chunks(allocator,
+                           (struct need){class, class->target - on_offer(class), .reach = REACH_AHEAD});
     }
 }
 
@@ -160,7 +184,6 @@ static void enlarge_ring(struct allocator *allocator, struct size_class *class)
     struct store *store = allocator->store;
     uint32_t capacity = class->target < 2 ? 1 : UINT32_C(2) << (31 - __builtin_clz(class->target - 1));
     uint32_t *used = &store->ledger.header->ring_entries_used;
-    struct supply *supply = supply_of(store, class);
 
     if (*used + capacity > store->arena.geometry.ring_entries)
         take_back_all_rings(allocator);
@@ -168,9 +191,7 @@ static void enlarge_ring(struct allocator *allocator, struct size_class *class)
     class->ring_start = *used;
     class->ring_capacity = capacity;
     *used += capacity;
-    atomic_store_explicit(&supply->ring_start, class->ring_start, memory_order_relaxed);
-    atomic_store_explicit(&supply->ring_mask, capacity - 1, memory_order_relaxed);
-    atomic_store_explicit(&supply->chunk_size, class->chunk_size, memory_order_relaxed);
+    supplies_describe(store, class);
 }
 
 static void refill(struct allocator *allocator, struct size_class *class)
@@ -184,7 +205,8 @@ static void refill(struct allocator *allocator, struct size_class *class)
         enlarge_ring(allocator, class);
     while (on_offer(class) < class->target && chunk_oldest(store, &class->free, CHUNK_FREE, &chunk)) {
         chunk_move(store, &chunk, CHUNK_SUPPLIED);
-        atomic_store_explicit(ring_entry(store, class, class->tail++), chunk.id, memory_order_relaxed);
+        atomic_store_explicit(ring_entry(store, class, class->tail++), chunk_supply_id(&chunk),
+                              memory_order_relaxed);
     }
 
     struct supply *supply = supply_of(store, class);

@@ -3,7 +3,7 @@
  *
  * A class's target doubles while its writers run dry or drain it quickly, and halves for each second in which
  * it is hardly used. Once memory is full, a chunk on offer is an item evicted early, so the target is kept to
- * a small share of the class.
+ * a small share of the pool.
  */
 #ifndef DAEMON_ALLOC_SUPPLIER_H
 #define DAEMON_ALLOC_SUPPLIER_H
@@ -14,9 +14,6 @@ void supplier_observe_all(struct allocator *allocator);
 
 /* Somebody found the supply empty. */
 void supplier_note_shortage(struct allocator *allocator, struct size_class *class);
-
-/* Cuts a free slab or chooses a victim, so that the class will have a free chunk. False if it cannot. */
-bool supplier_provide_one(struct allocator *allocator, struct size_class *class);
 
 /* The two halves of a round. Between them, victims become free chunks. */
 void supplier_make_room(struct allocator *allocator);

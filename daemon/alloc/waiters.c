@@ -2,62 +2,70 @@
 
 #include <errno.h>
 
-#include "daemon/alloc/rebalance.h"
+#include "daemon/alloc/provide.h"
+#include "daemon/alloc/releases.h"
 #include "daemon/alloc/reuse.h"
-#include "daemon/alloc/slabs.h"
 #include "daemon/alloc/supplier.h"
 #include "daemon/state/demands.h"
+#include "daemon/state/pools.h"
 #include "daemon/state/supplies.h"
 #include "daemon/tiers/evict.h"
 
 /* Pins that last only for a call can make a small pool look hopeless for a moment. */
 #define HOPELESS_MS 50
+#define REFUSAL_MS 500
 
-/* A pool under its limit is owed a slab by one that is over, which pools_enforce_limits() is seeing to. */
-static bool slab_is_coming(struct allocator *allocator, struct size_class *class)
+/* A chunk that is too large is better than a failed write, or the loss of an item that is in use. */
+static bool arrange_larger_chunk(struct allocator *allocator, struct demand *demand, enum reach reach)
 {
-    struct pool *pool = pool_of(allocator->store, class);
+    struct store *store = allocator->store;
+    struct pool *pool = pool_of(store, demand->class);
 
-    if (slabs_chunks_coming(allocator, class) > 0 || allocator->release_count == MAX_RELEASES)
-        return true;
-    if (pool->slab_count < slabs_allowed(allocator->store, pool) && allocator->release_count > 0)
-        return true;
-    return rebalance_take_slab(allocator, pool, class);
+    for (uint32_t rank = class_rank(demand->class) + 1; rank < pool->class_count; rank++) {
+        struct size_class *class = pool_class_by_size(store, pool, rank);
+
+        if (class->free.count + class->counts[CHUNK_SUPPLIED] > 0 ||
+            victims_choose(store, class, 1, LEAVES_FOR_MEMORY, reach) > 0) {
+            demand->class = class;
+            store->has_work = true;
+            return true;
+        }
+    }
+    return false;
 }
 
-/* When every slab is pinned, a chunk that is too large is better than a failed write. */
-static struct size_class *larger_class_with_chunks(struct store *store, struct size_class *class)
+/* A pool under its limit is owed a slab by one that is over, which limits_enforce() is seeing to. */
+static bool slab_is_coming(struct allocator *allocator, const struct pool *pool)
 {
-    struct pool *pool = pool_of(store, class);
-
-    for (class ++; class < pool_classes(store, pool) + pool->class_count; class ++) {
-        if (class->counts[CHUNK_LINKED] + class->counts[CHUNK_FREE] + class->counts[CHUNK_SUPPLIED] > 0)
-            return class;
-    }
-    return NULL;
+    return pool->slab_count < slabs_allowed(allocator->store, pool) &&
+           releases_slabs_leaving(allocator, NULL) > 0;
 }
 
 /* False if there is no way to get the demand a chunk. */
 static bool arrange_chunk(struct allocator *allocator, struct demand *demand)
 {
-    struct store *store = allocator->store;
     struct size_class *class = demand->class;
     uint32_t leaving = class_leaving(class);
 
-    if (supplier_provide_one(allocator, class)) {
-        /* Only what flash is holding up needs no further round: its progress brings one. */
-        store->has_work |=
-            !allocator->tiers->flash || class_leaving(class) != leaving || class->free.count > 0;
-        return true;
+    for (enum reach reach = REACH_IDLE; reach <= REACH_IN_USE; reach++) {
+        if (provide_chunks(allocator, (struct need){class, 1, .reach = reach})) {
+            /* Only what flash is holding up needs no further round: its progress brings one. */
+            allocator->store->has_work |=
+                !allocator->tiers->flash || class_leaving(class) != leaving || class->free.count > 0;
+            return true;
+        }
+        if (slab_is_coming(allocator, pool_of(allocator->store, class)) ||
+            arrange_larger_chunk(allocator, demand, reach))
+            return true;
     }
-    if (slab_is_coming(allocator, class))
-        return true;
-    class = larger_class_with_chunks(store, class);
-    if (class) {
-        demand->class = class;
-        store->has_work = true;
-    }
-    return class != NULL;
+    return false;
+}
+
+/* A class that was refused a moment ago has been waited for already. */
+static bool has_waited_enough(const struct store *store, const struct demand *demand)
+{
+    return store->now_ms - demand->hopeless_since >= HOPELESS_MS ||
+           store->now_ms - demand->class->refused_at < REFUSAL_MS;
 }
 
 /* 0, -EAGAIN or -ENOMEM. */
@@ -65,18 +73,24 @@ static int try_chunk(struct allocator *allocator, struct demand *demand, struct 
 {
     struct store *store = allocator->store;
 
-    if (supplies_take(store, demand->class, out))
+    if (supplies_take(store, demand->class, out)) {
+        demand->class->refused_at = 0;
         return 0;
+    }
     if (arrange_chunk(allocator, demand)) {
         demand->hopeless_since = 0;
         return -EAGAIN;
     }
     reuse_review_unsettled(store);
-    if (demand->hopeless_since == 0)
+    if (demand->hopeless_since == 0) {
         demand->hopeless_since = store->now_ms;
-    if (store->now_ms - demand->hopeless_since < HOPELESS_MS)
+        store->has_work = true;
+        return -EAGAIN;
+    }
+    if (!has_waited_enough(store, demand))
         return -EAGAIN;
     demand->class->failures++;
+    demand->class->refused_at = store->now_ms;
     store_count(store, COUNTER_allocation_failures);
     return -ENOMEM;
 }

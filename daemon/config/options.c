@@ -41,7 +41,7 @@ CHOICE(promotion_choice, "always", "second-hit", "never")
     {"refresh-time", OPTION_SECONDS, at(refresh_seconds), "0", 0, 3600, .narrow = true, \
      .help = "The least time between two promotions of one item"}, \
     {"rebalance", OPTION_CHOICE, at(rebalance), "auto", .choice = rebalance_choice, .narrow = true, \
-     .help = "How slabs move between its size classes"}, \
+     .help = "How memory moves between its size classes"}, \
     {"default-ttl", OPTION_SECONDS, at(default_ttl), "0", 0, UINT32_MAX - 1, .narrow = true, \
      .help = "The TTL of items that are written with none; 0 for no expiry"}, \
     {flash_name, OPTION_SWITCH, at(dram_only), "yes", .negated = true, \

@@ -10,7 +10,9 @@
 #define MAX_LISTED_CLASSES 64
 #define MAX_INSERTION_POINT 8
 
-/* How slabs move between a pool's classes, beyond going to a class that has none. Stored: add at the end. */
+/*
+ * How memory moves between a pool's classes, beyond going to a class that has none. Stored: add at the end.
+ */
 enum rebalance_strategy {
     REBALANCE_AUTO,
     REBALANCE_TAIL_AGE,

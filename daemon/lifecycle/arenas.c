@@ -2,8 +2,10 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdlib.h>
 #include <unistd.h>
 
+#include "daemon/state/ledger_open.h"
 #include "daemon/state/pins.h"
 #include "daemon/system/host.h"
 #include "daemon/system/log.h"
@@ -40,7 +42,8 @@ int arena_make(struct cache *cache, const struct plan *plan, struct ledger_ident
         store->ledger.header->huge_page_bytes =
             shared_memory_collapse(store->arena.base, plan->geometry.size);
     cache_initialise(cache);
-    return 0;
+    error = runs_open(store);
+    return error < 0 ? log_failure(error, "cannot keep track of the arena's pages") : 0;
 }
 
 const char *arena_find(struct cache *cache)
@@ -56,7 +59,7 @@ const char *arena_find(struct cache *cache)
     if (error < 0 || open_for_readers(store) < 0)
         return error == -EPROTONOSUPPORT ? "the arena has another layout version"
                                          : "the arena's header is damaged";
-    error = ledger_open(store->instance, &store->arena, &store->ledger);
+    error = ledger_open(store);
     if (error < 0)
         return error == -EPROTONOSUPPORT ? "the daemon segment has another layout version"
                                          : "the daemon segment is missing, damaged or another arena's";
@@ -81,6 +84,18 @@ void arena_end(struct store *store, const struct instance *instance)
     crash_point("arena-ended");
 }
 
+/* A chunk may reach into the next slab. If the runs were never opened, any could. */
+static void keep_slabs_of(struct store *store, item_ref ref, bool *kept)
+{
+    const struct arena_geometry *geometry = &store->arena.geometry;
+    struct chunk chunk;
+    uint64_t size =
+        chunk_by_ref(store, ref, &chunk) ? chunk.class->chunk_size : arena_slab_size(&store->arena);
+
+    kept[(ref * 8 >> geometry->slab_shift) - geometry->first_slab] = true;
+    kept[((ref * 8 + size - 1) >> geometry->slab_shift) - geometry->first_slab] = true;
+}
+
 void arena_free_unpinned(struct store *store)
 {
     uint64_t slab_size = arena_slab_size(&store->arena);
@@ -88,15 +103,21 @@ void arena_free_unpinned(struct store *store)
 
     if (store->registry.count == 0)
         return; /* closing it frees everything */
-    for (uint32_t i = 0; i < count; i++)
-        store->ledger.slabs[i].pinned_in_scan = store->pins.scan;
     pins_scan(store);
-    for (uint32_t first = 0, end; first < count; first = end + 1) {
-        for (end = first; end < count && store->ledger.slabs[end].pinned_in_scan != store->pins.scan;)
+
+    bool *kept = store->pins.overflowed ? NULL : calloc(count + 1, sizeof(*kept));
+
+    for (size_t i = 0; kept && i < store->pins.capacity; i++) {
+        if (store->pins.cells[i] != 0)
+            keep_slabs_of(store, store->pins.cells[i], kept);
+    }
+    for (uint32_t first = 0, end; kept && first < count; first = end + 1) {
+        for (end = first; end < count && !kept[end];)
             end++;
         if (end > first)
             shared_memory_punch(store->arena_descriptor,
-                                slab_number(store, &store->ledger.slabs[first]) * slab_size,
+                                (store->arena.geometry.first_slab + first) * slab_size,
                                 (end - first) * slab_size);
     }
+    free(kept);
 }

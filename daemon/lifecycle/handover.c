@@ -160,7 +160,8 @@ int handover_check(const struct options *options, const struct plan *plan)
     describe(options, own);
     if (!versions_agree("hand-over", running[CHECK_VERSION], own[CHECK_VERSION]) ||
         !versions_agree("layout", running[CHECK_LAYOUT], own[CHECK_LAYOUT]) ||
-        !versions_agree("daemon segment", running[CHECK_LEDGER], own[CHECK_LEDGER]))
+        (!ledger_version_is_known(running[CHECK_LEDGER]) &&
+         !versions_agree("daemon segment", running[CHECK_LEDGER], own[CHECK_LEDGER])))
         return -EPROTONOSUPPORT;
     if (running[CHECK_PLACE] != own[CHECK_PLACE]) {
         log_error("name, socket and state-dir cannot change in an upgrade; restart instead");

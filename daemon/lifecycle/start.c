@@ -10,7 +10,9 @@
 #include "daemon/lifecycle/last_run.h"
 #include "daemon/lifecycle/migrate.h"
 #include "daemon/lifecycle/snapshot.h"
+#include "daemon/ranking/clock.h"
 #include "daemon/scan/recover.h"
+#include "daemon/state/ledger_open.h"
 #include "daemon/state/pools.h"
 #include "daemon/system/bus_errors.h"
 #include "daemon/system/host.h"
@@ -29,12 +31,14 @@ struct start {
 
 /*
  * The pages of the instance's present objects count as free, as they are either kept or replaced. An arena
- * that is kept can also do without the slabs that it has given back.
+ * that is kept can also do without the slabs that it has given back. A ledger that is converted needs
+ * room beside the old one for a moment.
  */
 static int check_space(const struct cache *found, bool keeps_arena, const struct plan *plan)
 {
     uint64_t given_back = keeps_arena ? shared_memory_holes(found->store.arena_descriptor) : 0;
-    uint64_t needed = plan->dram_memory + plan->flash.memory - given_back;
+    uint64_t converted = found->store.ledger.is_converted ? found->store.ledger.mapping.size : 0;
+    uint64_t needed = plan->dram_memory + plan->flash.memory + converted - given_back;
     uint64_t held = shared_memory_usage(found->store.instance);
     uint64_t space = shared_memory_free_space() + held;
     uint64_t memory = host_available_memory() + held;
@@ -109,18 +113,35 @@ static void tie_flash_to_arena(struct tiers *tiers)
         flash_unlink_memory(store->instance);
 }
 
+static int reopen(struct allocator *allocator)
+{
+    struct store *store = allocator->store;
+    int error = runs_open(store);
+
+    if (error == 0)
+        supplier_resume(allocator);
+    if (error == -EBADMSG || !pools_are_published(store))
+        store_note_damage(store, "the arena's header is damaged");
+    return error;
+}
+
 /* Makes the ledger of a found arena usable. Returns NULL, or why that cannot be done. */
 static const char *revive(struct allocator *allocator, struct start *start)
 {
     struct store *store = allocator->store;
+    bool is_converted = store->ledger.is_converted;
 
     bus_errors_watch(store->arena.base, store->arena.geometry.size);
     start->was_clean = ledger_set_dirty(&store->ledger);
     crash_point("marked-dirty");
-    if (!start->was_clean)
-        return recover_dram(allocator) == -ENOMEM ? "there is no memory to recover the arena" : store->damage;
-    supplier_resume(allocator);
-    return pools_are_published(store) ? NULL : "the arena's header is damaged";
+    if (is_converted && ledger_install(store->instance, &store->ledger) < 0)
+        return "there is no room to convert the daemon segment";
+    if (is_converted)
+        ledger_convert_nodes(store);
+    if ((start->was_clean ? reopen(allocator) : recover_dram(allocator)) == -ENOMEM)
+        return "there is no memory to keep track of the arena";
+    clock_renew_epochs(store);
+    return store->damage;
 }
 
 static int make_arena(struct cache *cache, const struct start *start)

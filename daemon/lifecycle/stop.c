@@ -3,8 +3,8 @@
 #include <errno.h>
 #include <sys/stat.h>
 
+#include "daemon/alloc/releases.h"
 #include "daemon/alloc/reports.h"
-#include "daemon/alloc/slabs.h"
 #include "daemon/lifecycle/arenas.h"
 #include "daemon/lifecycle/snapshot.h"
 #include "daemon/lifecycle/state_file.h"
@@ -76,7 +76,7 @@ static void settle_every_commit(struct cache *cache, const struct instance *inst
         reports_settle_pins(&cache->tiers, cache->store.registry.active[i]);
     round_catch_up(cache);
     if (cache->tiers.flash || instance->options->snapshot)
-        sweep_pay_whole_debt(&cache->scanner);
+        sweep_pay_whole_debt(&cache->tiers);
 }
 
 static void give_up(struct tiers *tiers, const struct instance *instance)
@@ -100,7 +100,7 @@ static int save(struct allocator *allocator, const struct instance *instance, ui
 
     if (store_is_damaged(store))
         return -EBADMSG;
-    slabs_abandon_all_releases(allocator);
+    releases_abandon_all(allocator);
     error = token != 0 ? lifecycle_record(store, instance, token) : 0;
     if (!allocator->tiers->flash || allocator->tiers->flash->flushing == 0)
         ledger_set_clean(&store->ledger);

@@ -2,11 +2,6 @@
 
 #include <string.h>
 
-/*
- * A ghost is one word: | fingerprint, never 0 | was_promoted | evicted_at |. The newest is a block's first.
- */
-#define FINGERPRINT_SHIFT (GHOST_TIME_BITS + 1)
-
 /* A sketch's block is its epoch, then four rows of counters of four bits. */
 #define SKETCH_ROWS 4
 #define ROW_COUNTERS 14
@@ -17,30 +12,29 @@
 
 static uint32_t fingerprint_of(uint64_t hash)
 {
-    uint32_t fingerprint = (uint32_t)hash >> FINGERPRINT_SHIFT;
+    uint32_t fingerprint = (uint32_t)hash >> GHOST_NOTE_BITS;
 
     return fingerprint + (fingerprint == 0);
 }
 
-void ghosts_add(struct history ghosts, uint64_t hash, struct ghost ghost)
+void ghosts_add(struct history ghosts, uint64_t hash, uint32_t note)
 {
     struct history_block *block = history_block_of(ghosts, hash);
     struct history_block old = *block;
 
     memcpy(block->words + 1, old.words, sizeof(old.words) - sizeof(old.words[0]));
-    block->words[0] = fingerprint_of(hash) << FINGERPRINT_SHIFT |
-                      (uint32_t)ghost.was_promoted << GHOST_TIME_BITS | (ghost.evicted_at & GHOST_TIME_MASK);
+    block->words[0] = fingerprint_of(hash) << GHOST_NOTE_BITS | note;
 }
 
-bool ghosts_take(struct history ghosts, uint64_t hash, struct ghost *out)
+bool ghosts_take(struct history ghosts, uint64_t hash, uint32_t *note)
 {
     uint32_t *words = history_block_of(ghosts, hash)->words;
     uint32_t fingerprint = fingerprint_of(hash);
 
     for (unsigned i = 0; i < HISTORY_BLOCK_WORDS; i++) {
-        if (words[i] >> FINGERPRINT_SHIFT != fingerprint)
+        if (words[i] >> GHOST_NOTE_BITS != fingerprint)
             continue;
-        *out = (struct ghost){words[i] & GHOST_TIME_MASK, words[i] >> GHOST_TIME_BITS & 1};
+        *note = words[i] & ((1u << GHOST_NOTE_BITS) - 1);
         memmove(words + i, words + i + 1, (HISTORY_BLOCK_WORDS - 1 - i) * sizeof(*words));
         words[HISTORY_BLOCK_WORDS - 1] = 0;
         return true;

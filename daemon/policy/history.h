@@ -9,8 +9,8 @@
 #include "shm/layout.h"
 
 #define HISTORY_BLOCK_WORDS 8
-#define GHOST_TIME_BITS 18
-#define GHOST_TIME_MASK ((1u << GHOST_TIME_BITS) - 1)
+#define GHOST_NOTE_BITS 20
+#define GHOST_FINGERPRINTS ((1 << (32 - GHOST_NOTE_BITS)) - 1)
 
 struct history_block {
     alignas(32) uint32_t words[HISTORY_BLOCK_WORDS];
@@ -26,16 +26,14 @@ static inline struct history_block *history_block_of(struct history history, uin
     return &history.blocks[(hash >> 32) * history.count >> 32];
 }
 
-struct ghost {
-    uint32_t evicted_at; /* GHOST_TIME_BITS of the caller's clock */
-    bool was_promoted;   /* it left from another queue than the first */
-};
+/*
+ * A ghost is one word: a fingerprint that is never 0, above GHOST_NOTE_BITS of the caller's. This pushes out
+ * the oldest ghost of the key's block.
+ */
+void ghosts_add(struct history ghosts, uint64_t hash, uint32_t note);
 
-/* Pushes out the oldest ghost of the key's block. */
-void ghosts_add(struct history ghosts, uint64_t hash, struct ghost ghost);
-
-/* Finds and removes the key's ghost. About one key in a thousand finds another's. */
-bool ghosts_take(struct history ghosts, uint64_t hash, struct ghost *out);
+/* Finds and removes the key's ghost. About one key in 500 finds another's. */
+bool ghosts_take(struct history ghosts, uint64_t hash, uint32_t *note);
 
 /* A sketch's counts halve with each epoch. A block catches up when it is next used. */
 struct sketch_clock {

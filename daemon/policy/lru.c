@@ -69,4 +69,4 @@ const struct policy_operations lru_policy = {.name = "lru",
                                              .touch = move_to_newest,
                                              .evict = policy_pop_coldest};
 const struct policy_operations fifo_policy = {
-    .name = "fifo", .admit = append, .touch = stay, .evict = policy_pop_coldest};
+    .name = "fifo", .ignores_hits = true, .admit = append, .touch = stay, .evict = policy_pop_coldest};

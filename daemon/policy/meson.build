@@ -1,11 +1,14 @@
 policy_sources = files(
   'history.c',
+  'learning.c',
   'lru.c',
   'policy.c',
+  'roster.c',
   's3_fifo.c',
   'sieve.c',
   'tinylfu.c',
   'two_queue.c',
+  'worth.c',
 )
 
 # hcbench's simulator runs the same code.

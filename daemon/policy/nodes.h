@@ -1,14 +1,18 @@
 /*
- * Doubly linked lists of ids, whose pointers are in a table of nodes.
+ * Nodes, and doubly linked lists of them.
  *
- * A slab's nodes are at its end, so they take room in proportion to its chunks. That puts them where a faulty
- * writer can reach them. So every id is checked against the table's bounds and every pointer against its
+ * Each chunk has a node, which lies in the arena beside the chunks of its run. That puts it where a faulty
+ * writer can reach it. So every id is checked against the table's bounds and every pointer against its
  * partner; a failed check sets `damaged`, and the operation then does harmless nonsense.
  */
 #ifndef DAEMON_POLICY_NODES_H
 #define DAEMON_POLICY_NODES_H
 
 #include "shm/layout.h"
+
+/* The state of a node whose item the policy holds. The other states are the owner's business. */
+#define NODE_RESIDENT 2
+#define NODE_TICK_BITS 12
 
 struct node {
     chunk_id newer;
@@ -17,20 +21,40 @@ struct node {
     uint8_t published : 1;
     uint8_t reported : 1;
     uint8_t delayed : 1;
-    uint8_t fresh : 1;
-    uint8_t queue : 4; /* the policy's */
-    uint8_t uses : 4;  /* the policy's */
-    uint16_t used_at;  /* the policy's: the second of its last use */
+    uint8_t expires : 1;
+    uint8_t habit; /* this and used_at: see worth.h */
+    union {
+        struct {
+            uint16_t used_at : NODE_TICK_BITS;
+            uint16_t queue : 2; /* these two are for the policies that keep lists */
+            uint16_t uses : 2;
+        };
+        /* Once it is a victim. */
+        struct {
+            uint16_t : NODE_TICK_BITS;
+            uint16_t was_promoted : 1; /* it left another queue than the first */
+            uint16_t cause : 3;
+        };
+    };
 };
 static_assert(sizeof(struct node) == NODE_SIZE, "slabs are cut to fit");
 
-/* Node r of group g is the r-th before `base` + (g + 1) << group_shift, and has the id g << rank_bits | r. */
-struct node_table {
-    char *base;
-    unsigned group_shift;
-    unsigned rank_bits;
+/* Nodes that lie together and have consecutive ids. They run downwards from `end`. */
+struct node_span {
+    struct node *end;
     chunk_id first_id; /* not 0, which ends a list */
-    chunk_id id_count;
+    uint32_t count;
+};
+
+static inline struct node *span_node(const struct node_span *span, uint32_t rank)
+{
+    return span->end - 1 - rank;
+}
+
+struct node_table {
+    struct node_span **spans; /* by id >> shift; NULL where there is none */
+    uint32_t span_count;
+    unsigned shift;
     bool damaged;
     struct node spare; /* stands in for ids out of bounds */
 };
@@ -41,24 +65,24 @@ struct node_list {
     uint32_t count;
 };
 
-/* A table over a plain array, with the ids 1 to `count`. */
-static inline struct node_table node_table_over(struct node *nodes, uint32_t count)
+/* NULL unless the id is that of a node. */
+static inline struct node_span *span_of(const struct node_table *table, chunk_id id)
 {
-    return (struct node_table){
-        .base = (char *)(nodes + count + 1) - 1, .rank_bits = 31, .first_id = 1, .id_count = count};
+    struct node_span *span =
+        likely(id >> table->shift < table->span_count) ? table->spans[id >> table->shift] : NULL;
+
+    return likely(span && id - span->first_id < span->count) ? span : NULL;
 }
 
 static inline struct node *node_at(struct node_table *table, chunk_id id)
 {
-    if (unlikely(id - table->first_id >= table->id_count)) {
-        table->damaged = true;
-        table->spare = (struct node){0};
-        return &table->spare;
-    }
+    const struct node_span *span = span_of(table, id);
 
-    char *group_end = table->base + (((uint64_t)(id >> table->rank_bits) + 1) << table->group_shift);
-
-    return (struct node *)group_end - 1 - (id & ((1u << table->rank_bits) - 1));
+    if (likely(span))
+        return span_node(span, id - span->first_id);
+    table->damaged = true;
+    table->spare = (struct node){0};
+    return &table->spare;
 }
 
 static inline void list_push(struct node_table *table, struct node_list *list, chunk_id id)

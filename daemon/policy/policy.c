@@ -6,8 +6,18 @@
 /* A ghost's time wraps only after the policy has evicted at least 2^this times its capacity. */
 #define TIME_HEADROOM_BITS 5
 
+#define GHOST_TIME_BITS (GHOST_NOTE_BITS - 1) /* the other says whether it had been promoted */
+#define GHOST_TIME_MASK ((1u << GHOST_TIME_BITS) - 1)
 /* Each admission or touch moves at most this many items, and so restores a balance gradually. */
 #define SPILL_STEPS 4
+
+static chunk_id evict_by_worth(struct policy *policy, struct policy_context *context)
+{
+    (void)policy;
+    return roster_choose(context->roster, context->worth, context->novelty);
+}
+
+static const struct policy_operations adaptive_policy = {.name = "adaptive", .evict = evict_by_worth};
 
 const struct policy_operations *const policy_table[POLICY_KIND_COUNT] = {
     [POLICY_LRU] = &lru_policy,
@@ -37,30 +47,29 @@ static unsigned time_shift(const struct policy_context *context)
     return shift > 0 ? (unsigned)shift : 0;
 }
 
-void policy_remember(struct policy *policy, struct policy_context *context, uint64_t hash, unsigned queue)
+void policy_remember(struct policy *policy, struct policy_context *context, uint64_t hash, bool was_promoted)
 {
-    policy->evictions++;
+    uint32_t time = (uint32_t)(++policy->evictions >> time_shift(context)) & GHOST_TIME_MASK;
+
     if (context->ghosts.count > 0)
-        ghosts_add(context->ghosts, hash,
-                   (struct ghost){(uint32_t)(policy->evictions >> time_shift(context)), queue != 0});
+        ghosts_add(context->ghosts, hash, (uint32_t)was_promoted << GHOST_TIME_BITS | time);
 }
 
-uint64_t policy_recognise(struct policy *policy, struct policy_context *context, chunk_id id, uint64_t hash)
+void policy_recognise(struct policy *policy, struct policy_context *context, chunk_id id, uint64_t hash)
 {
     const struct policy_operations *operations = policy_table[policy->kind];
-    struct ghost ghost;
+    uint32_t ghost;
 
     if (context->sketch.count > 0)
         sketch_add(context->sketch, context->sketch_clock, context->sketch_items, hash);
-    if (context->ghosts.count == 0 || !ghosts_take(context->ghosts, hash, &ghost))
-        return POLICY_NEVER_SEEN;
+    if (!operations->welcome_back || context->ghosts.count == 0 ||
+        !ghosts_take(context->ghosts, hash, &ghost))
+        return;
 
     unsigned shift = time_shift(context);
-    uint64_t distance = (((policy->evictions >> shift) - ghost.evicted_at) & GHOST_TIME_MASK) << shift;
+    uint64_t distance = (((policy->evictions >> shift) - ghost) & GHOST_TIME_MASK) << shift;
 
-    if (operations->welcome_back)
-        operations->welcome_back(policy, context, id, ghost.was_promoted, distance);
-    return distance;
+    operations->welcome_back(policy, context, id, ghost >> GHOST_TIME_BITS, distance);
 }
 
 void policy_inherit(struct policy *policy, struct policy_context *context, chunk_id id,

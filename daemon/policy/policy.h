@@ -1,7 +1,7 @@
 /*
- * Eviction policies, as plain structures over ids. They hold no pointers, so they can live in shared memory,
- * and they know nothing of items, so a simulator can drive them too. A new policy is one file and one row in
- * policy.c.
+ * Eviction policies, which choose victims within one size class. They work on ids and know nothing of items,
+ * so a simulator can drive them too. The default one goes by worth alone (roster.h). The others keep lists,
+ * which hold no pointers and so can live in shared memory. A new policy is one file and one row in policy.c.
  *
  * Admitting and evicting need no key. The caller follows them with policy_recognise() and policy_remember(),
  * which do, and can put those off until it has a batch whose cache misses overlap.
@@ -10,11 +10,10 @@
 #define DAEMON_POLICY_POLICY_H
 
 #include "daemon/policy/history.h"
-#include "daemon/policy/nodes.h"
+#include "daemon/policy/roster.h"
 
 #define POLICY_QUEUES 3
 #define DEFAULT_POLICY_NAME "adaptive"
-#define POLICY_NEVER_SEEN UINT64_MAX
 
 /* One eviction passes over at most this many used items, so that it cannot stall a large cache. */
 #define POLICY_MAX_STEPS 16384
@@ -36,19 +35,19 @@ struct policy {
     uint16_t kind;
     uint16_t first_queue; /* the one that is evicted from first: 0, but for SIEVE */
     struct node_list queues[POLICY_QUEUES];
-    uint64_t evictions;   /* the clock of its ghosts */
-    float small_bias;     /* adaptive: the share of items added to the small queue's */
-    float main_evictions; /* adaptive: the main queue's share of recent evictions */
+    uint64_t evictions; /* the clock of its ghosts */
 };
 
-/* What a policy works on. All but `nodes` may be left zero, and it then does without. */
+/* What a policy works on. Only evicting by worth needs the roster; the rest but `nodes` may be left zero. */
 struct policy_context {
     struct node_table *nodes;
-    uint16_t now; /* in seconds */
-    uint32_t refresh_seconds;
     uint32_t insertion_point;
     uint32_t batch;    /* how many items are evicted ahead of the admissions that replace them */
     uint64_t capacity; /* the most items that this policy could be given */
+
+    struct roster *roster;
+    const struct worth *worth;
+    int novelty;
 
     /* Several policies may share these. */
     struct history ghosts;
@@ -62,6 +61,8 @@ struct policy_context {
 struct policy_operations {
     const char *name;
     bool uses_sketch;
+    bool uses_ghosts;
+    bool ignores_hits;
     bool queues_are_ranks; /* an item's queue says what it has earned, and not just where it is */
     void (*admit)(struct policy *policy, struct policy_context *context, chunk_id id);
     void (*touch)(struct policy *policy, struct policy_context *context, chunk_id id);
@@ -74,7 +75,7 @@ struct policy_operations {
 
 extern const struct policy_operations *const policy_table[POLICY_KIND_COUNT];
 extern const struct policy_operations lru_policy, fifo_policy, two_queue_policy, tinylfu_policy,
-    w_tinylfu_policy, s3_fifo_policy, sieve_policy, adaptive_policy;
+    w_tinylfu_policy, s3_fifo_policy, sieve_policy;
 
 /* Returns the kind, ignoring letter case, or -ENOENT. */
 int policy_by_name(const char *name);
@@ -89,6 +90,12 @@ static inline void policy_initialise(struct policy *policy, enum policy_kind kin
     *policy = (struct policy){.kind = (uint16_t)kind};
 }
 
+static inline bool policy_keeps_lists(const struct policy *policy)
+{
+    return policy->kind != POLICY_ADAPTIVE;
+}
+
+/* Of the ids in its lists. */
 static inline uint32_t policy_count(const struct policy *policy)
 {
     return policy->queues[0].count + policy->queues[1].count + policy->queues[2].count;
@@ -102,40 +109,29 @@ static inline const struct node_list *policy_queue_by_rank(const struct policy *
 
 static inline void policy_admit(struct policy *policy, struct policy_context *context, chunk_id id)
 {
-    struct node *node = node_at(context->nodes, id);
-
-    node->uses = 0;
-    node->used_at = context->now;
+    if (!policy_keeps_lists(policy))
+        return;
+    node_at(context->nodes, id)->uses = 0;
     policy_table[policy->kind]->admit(policy, context, id);
-}
-
-/* Seconds since its admission or its last touch that counted. They wrap after 18 hours. */
-static inline uint16_t policy_idle_seconds(const struct policy_context *context, const struct node *node)
-{
-    return (uint16_t)(context->now - node->used_at);
 }
 
 static inline void policy_touch(struct policy *policy, struct policy_context *context, chunk_id id)
 {
-    struct node *node = node_at(context->nodes, id);
-
-    if (policy_idle_seconds(context, node) < context->refresh_seconds)
-        return;
-    node->used_at = context->now;
-    policy_table[policy->kind]->touch(policy, context, id);
+    if (policy_keeps_lists(policy))
+        policy_table[policy->kind]->touch(policy, context, id);
 }
 
-/* The victim's node still names the queue that it left. */
+/* The victim's node still names the queue that it left. The caller changes its state before the next call. */
 static inline chunk_id policy_evict(struct policy *policy, struct policy_context *context)
 {
     return policy_table[policy->kind]->evict(policy, context);
 }
 
-/* Gives the key of an admitted id. Returns how many evictions ago that key left, or POLICY_NEVER_SEEN. */
-uint64_t policy_recognise(struct policy *policy, struct policy_context *context, chunk_id id, uint64_t hash);
+/* Gives the key of an admitted id. */
+void policy_recognise(struct policy *policy, struct policy_context *context, chunk_id id, uint64_t hash);
 
-/* Gives the key of a victim, and the queue that it left. */
-void policy_remember(struct policy *policy, struct policy_context *context, uint64_t hash, unsigned queue);
+/* Gives the key of a victim, and whether it left another queue than the first. */
+void policy_remember(struct policy *policy, struct policy_context *context, uint64_t hash, bool was_promoted);
 
 /* Gives a newly admitted id what `old` has earned under a policy of the same kind. */
 void policy_inherit(struct policy *policy, struct policy_context *context, chunk_id id,
@@ -144,14 +140,15 @@ void policy_inherit(struct policy *policy, struct policy_context *context, chunk
 /* For an id that leaves for a reason of its own. */
 static inline void policy_remove(struct policy *policy, struct policy_context *context, chunk_id id)
 {
-    list_remove(context->nodes, &policy->queues[node_at(context->nodes, id)->queue % POLICY_QUEUES], id);
+    if (policy_keeps_lists(policy))
+        list_remove(context->nodes, &policy->queues[node_at(context->nodes, id)->queue % POLICY_QUEUES], id);
 }
 
 /* For policies: adds an id at the newest end of a queue. */
 static inline void policy_enqueue(struct policy *policy, struct policy_context *context, unsigned queue,
                                   chunk_id id)
 {
-    node_at(context->nodes, id)->queue = queue % 16;
+    node_at(context->nodes, id)->queue = queue % 4;
     list_push(context->nodes, &policy->queues[queue % POLICY_QUEUES], id);
 }
 
@@ -173,6 +170,8 @@ chunk_id policy_pop_coldest(struct policy *policy, struct policy_context *contex
 /* Admits an id of which nothing is known but that it was in the cache. Cheaper than policy_admit(). */
 static inline void policy_restore(struct policy *policy, struct policy_context *context, chunk_id id)
 {
+    if (!policy_keeps_lists(policy))
+        return;
     node_at(context->nodes, id)->uses = 0;
     policy_enqueue(policy, context, 0, id);
 }
@@ -186,8 +185,9 @@ static inline void policy_substitute(struct policy *policy, struct policy_contex
 
     to->queue = from->queue;
     to->uses = from->uses;
-    to->used_at = from->used_at;
-    list_replace(context->nodes, &policy->queues[from->queue % POLICY_QUEUES], old, id);
+    worth_copy(to, from);
+    if (policy_keeps_lists(policy))
+        list_replace(context->nodes, &policy->queues[from->queue % POLICY_QUEUES], old, id);
 }
 
 #endif

@@ -44,19 +44,37 @@ static struct history history_of(struct store *store, const struct pool *pool)
     return (struct history){store->ledger.history.blocks + part->first_block, part->block_count};
 }
 
+/* A policy with a sketch gets three quarters of its pool's history, and one with ghosts half. */
+struct history pool_ghosts(struct store *store, const struct pool *pool)
+{
+    const struct policy_operations *operations = policy_table[pool->definition.policy];
+    struct history history = history_of(store, pool);
+
+    history.count /= operations->uses_sketch ? 4 : operations->uses_ghosts ? 2 : 1;
+    return history;
+}
+
+int class_novelty(struct store *store, const struct size_class *class)
+{
+    const struct pool *pool = pool_of(store, class);
+
+    return worth_of_novelty(pool->items ? (float)class->chunk_size * (float)pool->items / (float)pool->bytes
+                                        : 1);
+}
+
 void whole_context(struct store *store, const struct size_class *class, struct policy_context *out)
 {
     struct pool *pool = pool_of(store, class);
+    struct history whole = history_of(store, pool);
+    uint32_t taken = pool_ghosts(store, pool).count;
+    struct history own = {whole.blocks + taken, whole.count - taken};
 
     *out = plain_context(store, class);
-    out->capacity = (uint64_t)pool->slab_limit * class->chunks_per_slab;
-    out->ghosts = history_of(store, pool);
+    out->capacity = pool_size(store, pool) / class->chunk_size;
+    if (policy_table[class->policy.kind]->uses_ghosts)
+        out->ghosts = own;
     if (policy_table[class->policy.kind]->uses_sketch) {
-        /* Rebalancing still needs some ghosts. */
-        uint32_t ghost_blocks = out->ghosts.count / 4;
-
-        out->sketch = (struct history){out->ghosts.blocks + ghost_blocks, out->ghosts.count - ghost_blocks};
-        out->ghosts.count = ghost_blocks;
+        out->sketch = own;
         out->sketch_clock = &pool->history.sketch_clock;
         out->sketch_items = pool->items;
         out->hash_of = hash_of;

@@ -4,22 +4,24 @@
 
 #include "daemon/state/store.h"
 
-/* Without ghosts or a sketch, which admitting does not need. */
+/* Without ghosts, a sketch or the means to evict, none of which admitting needs. */
 static inline struct policy_context plain_context(struct store *store, const struct size_class *class)
 {
-    const struct pool_definition *definition = &pool_of(store, class)->definition;
-
     return (struct policy_context){
         .nodes = &store->nodes,
-        .now = (uint16_t)(store->now_ms / 1000),
-        .refresh_seconds = definition->refresh_seconds,
-        .insertion_point = definition->insertion_point,
+        .insertion_point = pool_of(store, class)->definition.insertion_point,
         .batch = class->target,
     };
 }
 
 /* Fills `out` in place: most of a context's fields are read just after they are written. */
 void whole_context(struct store *store, const struct size_class *class, struct policy_context *out);
+
+/* The ghosts from which the pool learns worth. Its policy may have others. */
+struct history pool_ghosts(struct store *store, const struct pool *pool);
+
+/* See worth.h. */
+int class_novelty(struct store *store, const struct size_class *class);
 
 /* A key's hash as a class's policy knows it. A key is a stranger to every other class. */
 static inline uint64_t history_hash(const struct size_class *class, uint64_t key_hash)

@@ -1,5 +1,6 @@
 daemon_sources += files(
+  'clock.c',
   'context.c',
-  'needs.c',
-  'ranking.c',
+  'uses.c',
+  'victims.c',
 )

@@ -2,6 +2,7 @@
 
 #include "daemon/alloc/pool_admin.h"
 #include "daemon/scan/chunk_set.h"
+#include "daemon/state/supplies.h"
 #include "daemon/state/visit.h"
 
 struct tally {
@@ -73,24 +74,29 @@ static void walk_class(struct store *store, struct tally *tally, const struct si
     walk_list(store, tally, &class->free, CHUNK_FREE, class);
     for (unsigned queue = 0; queue < POLICY_QUEUES; queue++)
         walk_list(store, tally, &class->policy.queues[queue], CHUNK_LINKED, class);
-    check_supply(store, class, &store->arena.supplies[class->number]);
+    check_supply(store, class, supply_of(store, class));
     for (uint64_t at = class->head; at < class->tail; at++) {
-        chunk_id id = store->arena.rings[class->ring_start + (at & (class->ring_capacity - 1))];
-
-        if (!note_listed(store, tally, id, CHUNK_SUPPLIED, class, &chunk))
+        if (!supplies_chunk_at(store, class, at, CHUNK_SUPPLIED, &chunk) ||
+            !note_listed(store, tally, chunk.id, CHUNK_SUPPLIED, class, &chunk))
             return;
     }
 }
 
-static void count_slab(struct store *store, struct tally *tally, struct slab *slab, uint32_t *counts)
+static bool has_list(const struct size_class *class, enum chunk_state state)
 {
-    for (uint32_t rank = 0; rank < slab_class(store, slab)->chunks_per_slab; rank++) {
-        struct chunk chunk = chunk_in_slab(store, slab, rank);
+    if (state == CHUNK_LINKED)
+        return policy_keeps_lists(&class->policy);
+    return state != CHUNK_FLUSHING && state != CHUNK_FILLING && state != CHUNK_PARKED;
+}
+
+static void count_run(struct store *store, struct tally *tally, struct run *run, uint32_t *counts)
+{
+    for (uint32_t rank = 0; rank < run->span.count; rank++) {
+        struct chunk chunk = chunk_in_run(run, rank);
         enum chunk_state state = chunk.node->state;
 
         if (state >= CHUNK_STATE_COUNT ||
-            chunk_set_has(&tally->listed, chunk.ref) ==
-                (state == CHUNK_FLUSHING || state == CHUNK_FILLING || state == CHUNK_PARKED)) {
+            chunk_set_has(&tally->listed, chunk.ref) != has_list(run->class, state)) {
             store_note_damage(store, "a chunk is not on the list for its state");
             return;
         }
@@ -103,15 +109,10 @@ static void count_slab(struct store *store, struct tally *tally, struct slab *sl
 static void count_class(struct store *store, struct tally *tally, const struct size_class *class)
 {
     uint32_t counts[CHUNK_STATE_COUNT] = {0};
-    uint32_t slabs = 0;
 
-    for (uint32_t i = 0; i < store->arena.geometry.slab_count && !store_is_damaged(store); i++) {
-        if (store->ledger.slabs[i].class_number == class->number) {
-            count_slab(store, tally, &store->ledger.slabs[i], counts);
-            slabs++;
-        }
-    }
-    if (slabs != class->slab_count || memcmp(counts, class->counts, sizeof(counts)) != 0)
+    for (uint32_t place = 0; place < class_run_count(store, class) && !store_is_damaged(store); place++)
+        count_run(store, tally, class_run(store, class, place), counts);
+    if (memcmp(counts, class->counts, sizeof(counts)) != 0)
         store_note_damage(store, "a class's chunks do not add up");
 }
 
@@ -129,14 +130,17 @@ static void take_stock(struct store *store, struct tally *tally)
     for (uint32_t number = 0; number < geometry->pool_count * MAX_CLASSES; number++) {
         const struct size_class *class = &store->ledger.classes[number];
 
-        if (class->slab_count > 0) {
+        if (class->page_count > 0) {
             walk_class(store, tally, class);
             count_class(store, tally, class);
-            slabs += class->slab_count;
-        } else if (store->arena.supplies[number].head < store->arena.supplies[number].tail) {
-            store_note_damage(store, "a class without slabs offers chunks");
+        } else if (class->chunk_size > 0
+                       ? supply_of(store, class)->head < supply_of(store, class)->tail
+                       : store->arena.supplies[number].head < store->arena.supplies[number].tail) {
+            store_note_damage(store, "a class without memory offers chunks");
         }
     }
+    for (uint32_t id = 0; id < geometry->pool_count; id++)
+        slabs += store->ledger.pools[id].slab_count;
     if (slabs != geometry->slab_count)
         store_note_damage(store, "the slabs do not add up");
 }

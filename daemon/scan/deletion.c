@@ -1,7 +1,7 @@
 #include "daemon/scan/deletion.h"
 
 #include "daemon/alloc/pool_admin.h"
-#include "daemon/alloc/slabs.h"
+#include "daemon/alloc/releases.h"
 #include "daemon/scan/purge.h"
 #include "daemon/state/demands.h"
 #include "daemon/state/pools.h"
@@ -9,6 +9,7 @@
 #include "shm/crash_point.h"
 
 #define RETRY_MS 100
+#define RUNS_A_ROUND 16
 
 static uint64_t bit_of(const struct store *store, const struct pool *pool)
 {
@@ -80,19 +81,14 @@ static void begin_purge(struct scanner *scanner, struct pool *pool)
 /* Those published after the purge. The policy would spare the ones that their writers still hold. */
 static void evict_latecomers(struct store *store, const struct pool *pool)
 {
-    for (uint32_t i = 0; i < store->arena.geometry.slab_count && pool->items > 0; i++) {
-        struct slab *slab = &store->ledger.slabs[i];
-        const struct size_class *class = slab_class(store, slab);
+    for (uint32_t i = 0; i < pool->class_count; i++) {
+        const struct size_class *class = &pool_classes(store, pool)[i];
+        struct roster *roster = roster_of(store, class);
 
-        if (!class || pool_of(store, class) != pool)
-            continue;
-        for (uint32_t rank = 0; rank < class->chunks_per_slab && slab->linked > 0; rank++) {
-            struct chunk chunk = chunk_in_slab(store, slab, rank);
-
-            if (chunk.node->state == CHUNK_LINKED) {
-                chunk_leave(store, &chunk);
-                chunk_condemn(store, &chunk, LEAVES_FOR_MEMORY);
-            }
+        for (uint32_t left = RUNS_A_ROUND; left > 0 && class->counts[CHUNK_LINKED] > 0; left--) {
+            roster->hand_span = (roster->hand_span + 1) % roster->span_count;
+            run_make_victims(store, class_run(store, class, roster->hand_span));
+            store->has_work = true;
         }
     }
 }
@@ -100,17 +96,9 @@ static void evict_latecomers(struct store *store, const struct pool *pool)
 /* False if every slab that is left is pinned. */
 static bool release_slabs(struct allocator *allocator, struct pool *pool)
 {
-    struct size_class *classes = pool_classes(allocator->store, pool);
-    bool progressing = false;
-
-    for (struct size_class *each = classes; each < classes + pool->class_count; each++) {
-        /* Half the releases are left for writers that wait. */
-        while (each->slab_count > slabs_leaving_class(allocator, each) &&
-               allocator->release_count < MAX_RELEASES / 2 && slabs_begin_release(allocator, each, NULL)) {
-        }
-        progressing |= slabs_leaving_class(allocator, each) > 0;
+    while (releases_take_slab(allocator, pool)) {
     }
-    return progressing || allocator->release_count >= MAX_RELEASES / 2;
+    return allocator->release_count > 0;
 }
 
 static bool is_awaited(struct allocator *allocator, const struct pool *pool)
@@ -121,7 +109,7 @@ static bool is_awaited(struct allocator *allocator, const struct pool *pool)
         if (demand->class && pool_of(allocator->store, demand->class) == pool)
             return true;
     }
-    return slabs_expected_in_pool(allocator, pool) > 0;
+    return releases_pages(allocator, pool, 0) > 0;
 }
 
 static void drain(struct scanner *scanner, struct pool *pool)

@@ -8,40 +8,20 @@
 #include "daemon/state/pins.h"
 #include "shm/crash_point.h"
 
-static bool reset_slabs(struct store *store)
-{
-    const struct arena_geometry *geometry = &store->arena.geometry;
-
-    store->ledger.header->free_slabs = store->ledger.header->given_back_slabs = 0;
-    for (struct slab *slab = store->ledger.slabs; slab < store->ledger.slabs + geometry->slab_count; slab++) {
-        slab->draining = false;
-        slab->linked = slab->parked = 0;
-        if (slab->class_number == NO_CLASS) {
-            store->ledger.header->free_slabs += !slab->given_back;
-            store->ledger.header->given_back_slabs += slab->given_back;
-            continue;
-        }
-        if (slab->given_back || slab->class_number >= geometry->pool_count * MAX_CLASSES ||
-            slab_class(store, slab)->chunk_size == 0)
-            return false;
-        slab_class(store, slab)->slab_count++;
-        pool_of(store, slab_class(store, slab))->slab_count++;
-    }
-    store->ledger.header->withheld_slabs = store->ledger.header->given_back_slabs;
-    return true;
-}
-
-static bool reset_ledger(struct store *store)
+static int reset_ledger(struct store *store)
 {
     struct ledger *ledger = store->ledger.header;
 
     memset(ledger->lists, 0, sizeof(ledger->lists));
     ledger->ring_entries_used = 0;
     ledger->sweep_cursor = 0;
-    if (pools_reset(store) && reset_slabs(store))
-        return true;
-    store_note_damage(store, "the record of its pools and slabs makes no sense");
-    return false;
+
+    int error = pools_reset(store) ? runs_open(store) : -EBADMSG;
+
+    ledger->withheld_slabs = ledger->given_back_slabs;
+    if (error == -EBADMSG)
+        store_note_damage(store, "the record of its pools and runs makes no sense");
+    return error;
 }
 
 /* Adds the chunks that are pinned now. */
@@ -78,14 +58,14 @@ static uint64_t read_index(struct store *store, struct chunk_set *live, struct c
     return live_count;
 }
 
-static uint32_t refile_slab(struct store *store, struct slab *slab, const struct chunk_set *live,
-                            const struct chunk_set *doubtful)
+static uint32_t refile_run(struct store *store, struct run *run, const struct chunk_set *live,
+                           const struct chunk_set *doubtful)
 {
-    struct size_class *class = slab_class(store, slab);
+    struct size_class *class = run->class;
     uint32_t live_count = 0;
 
-    for (uint32_t rank = 0; rank < class->chunks_per_slab; rank++) {
-        struct chunk chunk = chunk_in_slab(store, slab, rank);
+    for (uint32_t rank = 0; rank < run->span.count; rank++) {
+        struct chunk chunk = chunk_in_run(run, rank);
         bool is_live = chunk_set_has(live, chunk.ref);
 
         live_count += is_live;
@@ -93,6 +73,7 @@ static uint32_t refile_slab(struct store *store, struct slab *slab, const struct
             chunk_enter(store, &chunk, CHUNK_SUSPECT);
         } else if (is_live) {
             chunk_enter(store, &chunk, CHUNK_LINKED);
+            chunk.node->expires = 1;
             policy_restore(&class->policy, &store->bare_context, chunk.id);
         } else {
             chunk_enter(store, &chunk, CHUNK_FREE);
@@ -111,13 +92,13 @@ static void rebuild(struct allocator *allocator, struct chunk_set *live, struct 
 
     add_pinned(store, doubtful);
     crash_point("index-read");
-    for (uint32_t i = 0; i < store->arena.geometry.slab_count; i++) {
-        struct slab *slab = &store->ledger.slabs[i];
+    for (uint32_t number = 0; number < store->arena.geometry.pool_count * MAX_CLASSES; number++) {
+        struct size_class *class = &store->ledger.classes[number];
 
-        if (slab_class(store, slab)) {
-            unmatched -= refile_slab(store, slab, live, doubtful);
-            supplier_note_shortage(allocator, slab_class(store, slab));
-        }
+        for (uint32_t place = 0; place < class_run_count(store, class); place++)
+            unmatched -= refile_run(store, class_run(store, class, place), live, doubtful);
+        if (class->page_count > 0)
+            supplier_note_shortage(allocator, class);
     }
     if (unmatched != 0)
         store_note_damage(store, "the index names chunks that do not exist");
@@ -132,7 +113,9 @@ int recover_dram(struct allocator *allocator)
 
     if (error == 0)
         error = chunk_set_create(&doubtful, &store->arena);
-    if (error == 0 && reset_ledger(store)) {
+    if (error == 0)
+        error = reset_ledger(store);
+    if (error == 0) {
         crash_point("ledger-reset");
         rebuild(allocator, &live, &doubtful);
         store_owe_sweep(store);

@@ -5,85 +5,64 @@
 #ifndef DAEMON_STATE_CHUNKS_H
 #define DAEMON_STATE_CHUNKS_H
 
-#include "daemon/state/store.h"
+#include "daemon/state/runs.h"
 
 struct chunk {
     chunk_id id;
     item_ref ref;
     struct node *node;
     struct size_class *class;
-    struct slab *slab;
+    struct run *run;
 };
 
-/* NULL unless the number is that of a slab. */
-static inline struct slab *slab_by_number(struct store *store, uint64_t number)
+/* The run has more than `rank` chunks. */
+static inline struct chunk chunk_in_run(struct run *run, uint32_t rank)
 {
-    uint64_t index = number - store->arena.geometry.first_slab;
-
-    return likely(index < store->arena.geometry.slab_count) ? &store->ledger.slabs[index] : NULL;
-}
-
-static inline uint32_t slab_number(const struct store *store, const struct slab *slab)
-{
-    return (uint32_t)(slab - store->ledger.slabs) + store->arena.geometry.first_slab;
-}
-
-/* NULL for a free slab, and for NULL. */
-static inline struct size_class *slab_class(struct store *store, const struct slab *slab)
-{
-    uint16_t number = slab ? atomic_load_explicit(&slab->class_number, memory_order_relaxed) : NO_CLASS;
-
-    return likely(number != NO_CLASS) ? &store->ledger.classes[number] : NULL;
-}
-
-/* The slab has a class, with more than `rank` chunks in a slab. */
-static inline struct chunk chunk_in_slab(struct store *store, struct slab *slab, uint32_t rank)
-{
-    struct size_class *class = slab_class(store, slab);
-    uint64_t number = slab_number(store, slab);
-    unsigned shift = store->arena.geometry.slab_shift;
-
     return (struct chunk){
-        .id = (chunk_id)(number << (shift - MIN_CHUNK_SHIFT) | rank),
-        .ref = ((number << shift) + (uint64_t)rank * class->chunk_size) / 8,
-        .node = (struct node *)(store->arena.base + ((number + 1) << shift)) - 1 - rank,
-        .class = class,
-        .slab = slab,
+        .id = run->span.first_id + rank,
+        .ref = run->first_ref + (uint64_t)rank * (run->class->chunk_size / 8),
+        .node = span_node(&run->span, rank),
+        .class = run->class,
+        .run = run,
     };
 }
 
-/* For an id that the daemon itself put in a list or a supply, in `state`. Anything else there is damage. */
+/* How a supply names it. */
+static inline chunk_id chunk_supply_id(const struct chunk *chunk)
+{
+    return chunk->run->first_supply_id + (chunk->id - chunk->run->span.first_id);
+}
+
+/* For an id that the daemon itself put in a list, in `state`. Anything else there is damage. */
 static inline bool chunk_by_id(struct store *store, chunk_id id, enum chunk_state state, struct chunk *out)
 {
-    unsigned rank_bits = arena_rank_bits(&store->arena);
-    uint32_t rank = id & ((1u << rank_bits) - 1);
-    struct slab *slab = slab_by_number(store, id >> rank_bits);
-    const struct size_class *class = slab_class(store, slab);
+    struct run *run = (struct run *)span_of(&store->nodes, id);
 
-    if (likely(class && rank < class->chunks_per_slab)) {
-        *out = chunk_in_slab(store, slab, rank);
+    if (likely(run)) {
+        *out = chunk_in_run(run, id - run->span.first_id);
         if (likely(out->node->state == state))
             return true;
     }
-    store_note_damage(store, "a list or a supply names the wrong chunk");
+    store_note_damage(store, "a list names the wrong chunk");
     return false;
 }
 
 /* For a position from a client, which may be out of date or nonsense. */
 static inline bool chunk_by_position(struct store *store, chunk_position position, struct chunk *out)
 {
-    uint64_t last_byte = ((uint64_t)position << MIN_CHUNK_SHIFT) + MIN_CHUNK_SIZE - 1;
-    struct slab *slab = slab_by_number(store, last_byte >> store->arena.geometry.slab_shift);
-    const struct size_class *class = slab_class(store, slab);
+    struct run *run = run_at(store, position >> store->nodes.shift);
 
-    if (unlikely(!class))
+    if (unlikely(!run))
         return false;
 
-    uint32_t rank = (uint32_t)(last_byte & (arena_slab_size(&store->arena) - 1)) / class->chunk_size;
+    /* Before the first chunk this wraps, and the check of the rank catches that too. */
+    uint32_t last_byte =
+        (uint32_t)(((uint64_t)position << MIN_CHUNK_SHIFT) + MIN_CHUNK_SIZE - 1 - run->first_ref * 8);
+    uint32_t rank = last_byte / run->class->chunk_size;
 
-    if (unlikely(rank >= class->chunks_per_slab))
+    if (unlikely(rank >= run->span.count))
         return false;
-    *out = chunk_in_slab(store, slab, rank);
+    *out = chunk_in_run(run, rank);
     return position_of(out->ref) == position;
 }
 
@@ -98,7 +77,8 @@ static inline struct item *chunk_item(const struct store *store, const struct ch
 }
 
 /* Its header and, if that is no longer than its class's have lately been, all of its key. */
-static inline void chunk_prefetch_key(const struct store *store, const struct chunk *chunk)
+static inline __attribute__((always_inline)) void chunk_prefetch_key(const struct store *store,
+                                                                     const struct chunk *chunk)
 {
     const char *bytes = (const char *)chunk_item(store, chunk);
     const char *last = bytes + sizeof(struct item) + chunk->class->long_key_size - 1;
@@ -108,7 +88,7 @@ static inline void chunk_prefetch_key(const struct store *store, const struct ch
     __builtin_prefetch(last);
 }
 
-static inline void chunk_prefetch(struct store *store, chunk_position position)
+static inline __attribute__((always_inline)) void chunk_prefetch(struct store *store, chunk_position position)
 {
     struct chunk chunk;
 
@@ -145,26 +125,26 @@ static inline void chunk_note_live(const struct chunk *chunk)
     chunk->node->reported = chunk->node->delayed = 0;
 }
 
-/* For a chunk that is in no state yet, or has left its last. A free chunk of a draining slab is parked. */
+/* For a chunk that is in no state yet, or has left its last. A free chunk of a draining run is parked. */
 static inline void chunk_enter(struct store *store, const struct chunk *chunk, enum chunk_state state)
 {
-    if (state == CHUNK_FREE && unlikely(chunk->slab->draining))
+    if (state == CHUNK_FREE && unlikely(chunk->run->is_draining))
         state = CHUNK_PARKED;
     chunk->node->state = state % 16;
-    if (state == CHUNK_FREE || state == CHUNK_PARKED)
-        chunk->node->published = chunk->node->reported = chunk->node->delayed = chunk->node->fresh = 0;
-    else if (state == CHUNK_RETIRED) /* whoever retires a chunk accounts for its item */
-        chunk->node->reported = 1;
+    if (state == CHUNK_FREE || state == CHUNK_PARKED) {
+        chunk->node->published = chunk->node->reported = chunk->node->delayed = 0;
+        chunk->node->habit = 0;
+    } else if (state == CHUNK_RETIRED) {
+        chunk->node->reported = 1; /* whoever retires a chunk accounts for its item */
+    }
     chunk->class->counts[state]++;
     if (state >= CHUNK_LEASED) {
         list_push(&store->nodes, state_list(store, state), chunk->id);
     } else if (state == CHUNK_FREE) {
         list_push(&store->nodes, &chunk->class->free, chunk->id);
-    } else if (state == CHUNK_PARKED) {
-        chunk->slab->parked++;
     } else if (state == CHUNK_LINKED) {
         chunk_note_live(chunk);
-        chunk->slab->linked++;
+        pool_of(store, chunk->class)->bytes += chunk->class->chunk_size;
         pool_of(store, chunk->class)->items++;
     }
 }
@@ -173,7 +153,7 @@ static inline void chunk_enter(struct store *store, const struct chunk *chunk, e
 static inline void chunk_leave_linked(struct store *store, const struct chunk *chunk)
 {
     chunk->class->counts[CHUNK_LINKED]--;
-    chunk->slab->linked--;
+    pool_of(store, chunk->class)->bytes -= chunk->class->chunk_size;
     pool_of(store, chunk->class)->items--;
 }
 
@@ -195,8 +175,6 @@ static inline void chunk_leave(struct store *store, const struct chunk *chunk)
         list_remove(&store->nodes, state_list(store, state), chunk->id);
     else if (state == CHUNK_FREE)
         list_remove(&store->nodes, &chunk->class->free, chunk->id);
-    else if (state == CHUNK_PARKED)
-        chunk->slab->parked--;
 }
 
 /* To any state but CHUNK_LINKED. */
@@ -206,7 +184,7 @@ static inline void chunk_move(struct store *store, const struct chunk *chunk, en
     chunk_enter(store, chunk, state);
 }
 
-/* Why an item leaves DRAM. Nodes store the first five. */
+/* Why an item leaves DRAM. Nodes store it. */
 enum departure_cause {
     LEAVES_FOR_MEMORY,
     LEAVES_FOR_INDEX,
@@ -224,16 +202,17 @@ static inline bool cause_is_eviction(enum departure_cause cause)
     return cause <= LEAVES_WITH_HEAD;
 }
 
-/* As chunk_enter(). The policy has no more use for the node's count of uses, so that holds the cause. */
+/* As chunk_enter(). */
 static inline void chunk_condemn(struct store *store, const struct chunk *chunk, enum departure_cause cause)
 {
     chunk_enter(store, chunk, CHUNK_VICTIM);
-    chunk->node->uses = cause % 16;
+    chunk->node->was_promoted = chunk->node->queue != 0;
+    chunk->node->cause = cause % 8;
 }
 
 static inline enum departure_cause victim_cause_of(const struct node *node)
 {
-    return node->uses;
+    return node->cause;
 }
 
 /* Makes a victim of a chunk that no policy chose. */
@@ -243,6 +222,30 @@ static inline void chunk_make_victim(struct store *store, const struct chunk *ch
     chunk_leave(store, chunk);
     chunk_condemn(store, chunk, cause);
     store->has_work = true;
+}
+
+/*
+ * For a linked chunk: sees to it that the reaper comes when its item expires, and passes it by if it never
+ * does.
+ */
+static inline void chunk_note_expiry(struct store *store, const struct chunk *chunk)
+{
+    uint32_t expiry = item_expiry(chunk_item(store, chunk));
+
+    chunk->node->expires = expiry != 0;
+    if (expiry != 0)
+        pages_note_expiry(store, page_of(store, chunk->ref), expiry);
+}
+
+/* Every linked chunk of the run, pinned or not. */
+static inline void run_make_victims(struct store *store, struct run *run)
+{
+    for (uint32_t rank = 0; rank < run->span.count; rank++) {
+        struct chunk chunk = chunk_in_run(run, rank);
+
+        if (chunk.node->state == CHUNK_LINKED)
+            chunk_make_victim(store, &chunk, LEAVES_FOR_MEMORY);
+    }
 }
 
 #endif

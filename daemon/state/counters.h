@@ -20,9 +20,9 @@
     X(allocation_requests, "Writes that had to ask the daemon for a chunk")                       \
     X(allocation_failures, "Writes refused because nothing could be evicted")                     \
     X(room_requests, "Writes that had to ask the daemon for an index slot")                       \
-    X(slab_releases, "Slabs taken from one size class for another use")                           \
-    X(slab_releases_abandoned, "Slab releases given up because a handle held a chunk")            \
-    X(moves, "Items copied out of a slab that was being released")                                \
+    X(slab_releases, "Memory taken from size classes for another use, in slabs")                  \
+    X(slab_releases_abandoned, "Releases given up because of a handle or an item in use")         \
+    X(moves, "Items copied out of memory that was being released")                                \
     X(hits_reported, "Hits that reached the eviction policy")                                     \
     X(flash_lookups_answered, "Lookups answered from flash")                                      \
     X(flash_shared_reads, "Lookups that shared another's flash read")                             \

@@ -1,35 +1,61 @@
 #include "daemon/state/ledger.h"
 
 #include <errno.h>
+#include <sys/mman.h>
+
+#include "shm/crash_point.h"
 
 #define LEDGER_MAGIC UINT64_C(0x726764656c646368) /* "hcdledgr" */
 #define LEDGER_PART "daemon"
 #define PAGE_ROUNDING 4096
-#define MEMORY_PER_HISTORY_BLOCK 4096 /* a 128th of the slabs' size: a ghost for each 512 bytes */
+#define NEW_LEDGER_PART "daemon-new"
+
+/*
+ * What the ledger may take, whatever its structures need; the history gets what they leave. The arena gets
+ * the rest of the memory, so changing these would change its geometry, and an upgrade would have to replace
+ * it.
+ */
+#define BUDGET_FOR_HEADER 912
+#define BUDGET_PER_POOL 27688
+#define BUDGET_PER_SLAB 16
+#define SLAB_BYTES_PER_BUDGET_BYTE 128
 
 struct ledger_offsets {
     size_t clients;
     size_t pools;
     size_t classes;
     size_t slabs;
+    size_t pages;
     size_t history;
     size_t end;
 };
 
+static size_t round_to_line(size_t size)
+{
+    return (size + CACHE_LINE - 1) / CACHE_LINE * CACHE_LINE;
+}
+
 static struct ledger_offsets place(uint64_t max_clients, const struct arena_geometry *geometry)
 {
-    uint32_t pool_count = geometry->pool_count;
-    uint64_t blocks = ((uint64_t)geometry->slab_count << geometry->slab_shift) / MEMORY_PER_HISTORY_BLOCK;
+    size_t pool_count = geometry->pool_count;
+    size_t slab_bytes = (size_t)geometry->slab_count << geometry->slab_shift;
+    size_t clients_size = max_clients * sizeof(struct client_record);
     struct ledger_offsets offsets = {.clients = sizeof(struct ledger)};
 
-    offsets.pools = offsets.clients + max_clients * sizeof(struct client_record);
+    offsets.pools = offsets.clients + clients_size;
     offsets.classes = offsets.pools + pool_count * sizeof(struct pool);
-    offsets.slabs = offsets.classes + (size_t)pool_count * MAX_CLASSES * sizeof(struct size_class);
-    offsets.history = (offsets.slabs + geometry->slab_count * sizeof(struct slab) + CACHE_LINE - 1) /
-                      CACHE_LINE * CACHE_LINE;
-    offsets.end = offsets.history + blocks * sizeof(struct history_block);
+    offsets.slabs = offsets.classes + pool_count * MAX_CLASSES * sizeof(struct size_class);
+    offsets.pages = offsets.slabs + geometry->slab_count * sizeof(struct slab);
+    offsets.history =
+        round_to_line(offsets.pages + (slab_bytes >> page_shift_of(geometry)) * sizeof(page_record));
+    offsets.end = round_to_line(BUDGET_FOR_HEADER + clients_size + pool_count * BUDGET_PER_POOL +
+                                (size_t)geometry->slab_count * BUDGET_PER_SLAB) +
+                  slab_bytes / SLAB_BYTES_PER_BUDGET_BYTE;
     return offsets;
 }
+static_assert(sizeof(struct ledger) <= BUDGET_FOR_HEADER && sizeof(struct slab) <= BUDGET_PER_SLAB &&
+                  sizeof(struct pool) + MAX_CLASSES * sizeof(struct size_class) <= BUDGET_PER_POOL,
+              "the tables fit their budget");
 
 uint64_t ledger_size_bound(const struct arena_request *request, uint32_t max_clients)
 {
@@ -54,6 +80,7 @@ static void locate_tables(struct ledger_view *view, const struct ledger_offsets 
     view->pools = (struct pool *)(base + offsets->pools);
     view->classes = (struct size_class *)(base + offsets->classes);
     view->slabs = (struct slab *)(base + offsets->slabs);
+    view->pages = (page_record *)(base + offsets->pages);
     view->history.blocks = (struct history_block *)(base + offsets->history);
     view->history.count = (uint32_t)((offsets->end - offsets->history) / sizeof(struct history_block));
 }
@@ -63,14 +90,12 @@ int ledger_create(const char *instance, const struct arena *arena, struct ledger
 {
     const struct arena_geometry *geometry = &arena->geometry;
     struct ledger_offsets offsets = place(identity.max_clients, geometry);
-    int error = mapping_create(instance, LEDGER_PART, offsets.end, &out->mapping);
+    int error = instance ? mapping_create(instance, LEDGER_PART, offsets.end, &out->mapping)
+                         : mapping_create_private(offsets.end, &out->mapping);
 
     if (error < 0)
         return error;
     locate_tables(out, &offsets);
-    for (uint32_t i = 0; i < geometry->slab_count; i++)
-        atomic_init(&out->slabs[i].class_number, NO_CLASS);
-    out->header->free_slabs = geometry->slab_count;
     identity.magic = LEDGER_MAGIC;
     identity.version = LEDGER_VERSION;
     identity.arena_id = arena->id;
@@ -79,34 +104,63 @@ int ledger_create(const char *instance, const struct arena *arena, struct ledger
     return 0;
 }
 
-static int check_and_locate(const struct arena *arena, struct ledger_view *view)
+int ledger_map(const char *instance, const struct arena *arena, struct mapping *out)
 {
-    const struct ledger_identity *identity = view->mapping.base;
+    int error = mapping_open(instance, LEDGER_PART, out);
 
-    if (view->mapping.size < sizeof(*identity) || identity->magic != LEDGER_MAGIC)
-        return -EBADMSG;
-    if (identity->version != LEDGER_VERSION)
-        return -EPROTONOSUPPORT;
-    if (identity->checksum != identity_checksum(identity) || identity->arena_id != arena->id ||
-        identity->max_clients > UINT32_MAX)
-        return -EBADMSG;
+    if (error < 0)
+        return error;
 
+    const struct ledger_identity *identity = out->base;
+
+    if (out->size < sizeof(*identity) || identity->magic != LEDGER_MAGIC)
+        error = -EBADMSG;
+    else if (!ledger_version_is_known(identity->version))
+        error = -EPROTONOSUPPORT;
+    else if (identity->checksum != identity_checksum(identity) || identity->arena_id != arena->id ||
+             identity->max_clients > UINT32_MAX)
+        error = -EBADMSG; // NOLINT(bugprone-branch-clone): a later version may have another identity
+    if (error < 0)
+        mapping_close(out);
+    return error;
+}
+
+int ledger_view_of(const struct mapping *mapping, const struct arena *arena, struct ledger_view *out)
+{
+    const struct ledger_identity *identity = mapping->base;
     struct ledger_offsets offsets = place(identity->max_clients, &arena->geometry);
 
-    if (offsets.end != view->mapping.size)
+    if (offsets.end != mapping->size)
         return -EBADMSG;
-    locate_tables(view, &offsets);
+    *out = (struct ledger_view){.mapping = *mapping};
+    locate_tables(out, &offsets);
     return 0;
 }
 
-int ledger_open(const char *instance, const struct arena *arena, struct ledger_view *out)
+int ledger_install(const char *instance, struct ledger_view *view)
 {
-    int error = mapping_open(instance, LEDGER_PART, &out->mapping);
+    struct mapping shared;
+    int error = mapping_create(instance, NEW_LEDGER_PART, view->mapping.size, &shared);
 
-    if (error == 0)
-        error = check_and_locate(arena, out);
     if (error < 0)
-        ledger_close(out);
+        return error;
+    memcpy(shared.base, view->mapping.base, (size_t)((char *)view->history.blocks - (char *)view->header));
+    atomic_store(&((struct ledger *)shared.base)->clean_checksum, 0);
+    crash_point("ledger-converted");
+    error = shared_memory_rename(instance, NEW_LEDGER_PART, LEDGER_PART);
+    if (error < 0) {
+        mapping_close(&shared);
+        shared_memory_unlink(instance, NEW_LEDGER_PART);
+        return error;
+    }
+    crash_point("ledger-installed");
+    view->is_converted = false;
+    /* It moves to the private copy's address, so that pointers into that stay right. */
+    if (mremap(shared.base, shared.size, shared.size, MREMAP_MAYMOVE | MREMAP_FIXED, view->header) !=
+        MAP_FAILED)
+        return 0;
+    error = -errno;
+    mapping_close(&shared);
     return error;
 }
 

@@ -2,7 +2,7 @@
  * The ledger: the daemon's own segment of shared memory, which outlives its process and which no client can
  * reach.
  *
- *     | struct ledger | client records | pools | classes | slabs | history |
+ *     | struct ledger | client records | pools | classes | slabs | pages | history |
  *
  * Fields called "trusted" are right at every instruction, and a start after a crash believes them, within
  * bounds. It rebuilds all the others from the index. After a clean stop, `clean_checksum` vouches for
@@ -17,9 +17,8 @@
 #include "shm/arena.h"
 #include "shm/segment.h"
 
-#define LEDGER_VERSION 1
-#define NO_CLASS UINT16_MAX
-#define ARRIVAL_BATCH 32
+#define LEDGER_VERSION 2
+#define TICK_TIMES 256
 
 /* Every chunk is in exactly one of these states, which its node holds. */
 enum chunk_state {
@@ -28,7 +27,7 @@ enum chunk_state {
     CHUNK_LINKED,   /* believed to be in the index; the policy has it */
     CHUNK_FLUSHING, /* flash is copying it */
     CHUNK_FILLING,  /* flash is copying a hit into it */
-    CHUNK_PARKED,   /* free, in a slab that is being released */
+    CHUNK_PARKED,   /* free, in a run that is being released */
     /* Each of the rest has a list in the ledger. */
     CHUNK_LEASED,  /* a writer has taken it */
     CHUNK_VICTIM,  /* chosen for eviction, and still in the index */
@@ -37,6 +36,7 @@ enum chunk_state {
     CHUNK_HELD,    /* was suspect or retired, and a scan found it pinned */
     CHUNK_STATE_COUNT,
 };
+static_assert(CHUNK_LINKED == NODE_RESIDENT, "the policies look for this state");
 
 /* A pool's part of the ghosts and sketches. Checked at each use. */
 struct pool_history {
@@ -47,27 +47,32 @@ struct pool_history {
 };
 
 struct pool {
-    _Atomic uint32_t class_count; /* trusted, and with it the next two. 0: no such pool */
+    _Atomic uint32_t class_count; /* trusted, and with it the next four. 0: no such pool */
     struct pool_definition definition;
-    uint32_t chunk_sizes[MAX_CLASSES];
+    uint32_t chunk_sizes[MAX_CLASSES]; /* see class_table.h for these three */
+    uint32_t standard_count;
+    uint32_t supply_count;
+
+    uint8_t by_size[MAX_CLASSES]; /* its classes in ascending order, which is that of their supplies */
     uint32_t slab_limit;
     uint32_t slab_count;
-    uint64_t item_limit; /* its share of the index */
+    uint32_t taken_pages;
+    uint32_t newest_gap; /* these two are slabs in which to look for free pages */
+    uint32_t next_gap;
+    uint32_t next_to_fit; /* the class whose sizes are looked at next */
+    uint64_t item_limit;  /* its share of the index */
     uint64_t items;
-    uint64_t inflow; /* bytes admitted since its classes' needs last faded */
+    uint64_t bytes;     /* of their chunks */
+    uint64_t intake;    /* the sum of its classes' */
+    float intake_roots; /* and that of their square roots */
     uint64_t evictions;
     struct pool_history history;
-};
 
-/* Recent events, which fade: see rebalance.h. */
-struct class_needs {
-    double admissions;
-    double returns;
-    double hits;
-    double new_slab;       /* 1 when it is given one */
-    double waits;          /* writes that found no chunk */
-    double least_slabs;    /* with fewer, one of its writes had to wait for a slab */
-    uint64_t hits_counted; /* how many of the class's hits are in `hits` */
+    /* Any bytes will do for the rest, so a crash keeps them. */
+    struct worth worth;
+    uint32_t tick_times[TICK_TIMES]; /* when its latest ticks began, on the cache's clock */
+    uint32_t epoch_at;               /* these two are ticks */
+    uint32_t hits_lost_at;
 };
 
 struct size_class {
@@ -75,39 +80,45 @@ struct size_class {
     struct node_list free;
     uint32_t counts[CHUNK_STATE_COUNT];
     uint32_t chunk_size;
-    uint32_t chunks_per_slab;
-    uint32_t slab_count;
+    uint32_t page_count;
     uint16_t number;
+    uint16_t supply; /* the number of its supply */
     uint8_t pool;
-    uint8_t long_key_size; /* about the longest of its recent keys */
+    uint8_t long_key_size;   /* about the longest of its recent keys */
+    uint8_t failed_releases; /* lately, of those that were to bring it memory */
+    uint32_t no_room_at;     /* the store's page_generation when no free pages would hold a chunk */
 
     uint64_t head; /* of the supply: the chunks before it are known to be leased */
     uint64_t tail;
     uint32_t ring_start;
     uint32_t ring_capacity;
-    uint32_t target;  /* how many chunks to keep on offer */
-    uint32_t reserve; /* how many it may keep on offer although it has few: see rebalance.h */
+    uint32_t target; /* how many chunks to keep on offer */
     uint32_t taken_this_second;
+    uint64_t intake; /* the bytes that writers have lately taken */
     int64_t refilled_at;
+    int64_t refused_at;
 
-    chunk_id newest; /* the last one admitted; only ever compared */
-    uint32_t admitted_this_epoch;
-    uint32_t evicted_since_balance;
-    struct class_needs needs;
+    chunk_id newest;       /* the last one admitted; only ever compared */
+    uint32_t eviction_age; /* the seconds since the last use of its recent victims */
     uint64_t evictions;
     uint64_t failures;
-    uint64_t hits;         /* estimated from samples */
-    uint32_t eviction_age; /* the seconds since the last use of its recent victims */
+    uint64_t hits;     /* estimated from samples */
+    float recent_hits; /* reported ones. It and the rest fade with each tick */
+    float new_chunks;  /* that it has been given, and has not had time to fill */
+    float pages_taken; /* from other classes, and given to them */
+    float pages_given;
 };
 
+/* A slab belongs to a pool for as long as any of its pages is taken. */
 struct slab {
-    _Atomic uint16_t class_number; /* trusted; NO_CLASS while it is free */
-    bool draining;
     _Atomic bool given_back; /* trusted: it is free, and its pages may be the kernel's */
-    uint32_t linked;
-    uint32_t parked;
-    uint32_t pinned_in_scan; /* the last scan that found a pin in it */
+    uint8_t pool;
+    uint16_t taken_pages;
+    uint32_t soonest_expiry; /* of its pages' */
 };
+
+/* Trusted. The record of the run that starts at a page, or 0: see runs.h. */
+typedef _Atomic uint64_t page_record;
 
 struct client_record {
     _Atomic uint64_t secret; /* trusted, and with it the rest. 0: no such client */
@@ -128,12 +139,6 @@ struct ledger_identity {
     uint64_t checksum;
 };
 
-/* Chunks just admitted, whose keys are yet to be looked up in the history. Only hints. */
-struct arrivals {
-    uint32_t count;
-    chunk_position positions[ARRIVAL_BATCH];
-};
-
 struct ledger {
     struct ledger_identity identity;
     _Atomic uint64_t clean_checksum; /* trusted; 0 while a daemon runs */
@@ -151,8 +156,8 @@ struct ledger {
     uint32_t withheld_slabs;   /* how many memory pressure wants given back */
     uint32_t given_back_slabs; /* which are not counted as free */
     uint32_t sweep_cursor;
-    uint32_t sweep_debt; /* buckets to sweep before every commit is known to have been seen */
-    struct arrivals arrivals;
+    uint32_t sweep_debt;     /* buckets to sweep before every commit is known to have been seen */
+    uint32_t released_pages; /* that do not yet add up to a slab in the count of releases */
 };
 static_assert(DAEMON_COUNTER_COUNT <= 64, "the ledger has room for this many");
 
@@ -163,18 +168,44 @@ struct ledger_view {
     struct pool *pools;
     struct size_class *classes;
     struct slab *slabs;
+    page_record *pages; /* from the first slab's first */
     struct history history;
+    bool is_converted; /* from an earlier version, and so far only in this process's memory */
 };
+
+/*
+ * Larger slabs get more pages, so that a pool of one slab can hold many sizes, but not so many that it costs
+ * much.
+ */
+static inline unsigned page_shift_of(const struct arena_geometry *geometry)
+{
+    return (geometry->slab_shift + 6) / 2;
+}
+
+static inline bool ledger_version_is_known(uint64_t version)
+{
+    return version >= 1 && version <= LEDGER_VERSION;
+}
 
 /* An upper bound, for planning an arena whose geometry is not yet known. */
 uint64_t ledger_size_bound(const struct arena_request *request, uint32_t max_clients);
 
-/* The caller fills in the identity's boot_id, clock_offset, ttl_floor and max_clients. */
+/*
+ * The caller fills in the identity's boot_id, clock_offset, ttl_floor and max_clients. With no instance, it
+ * is made in this process's memory.
+ */
 int ledger_create(const char *instance, const struct arena *arena, struct ledger_identity identity,
                   struct ledger_view *out);
 
-/* -EPROTONOSUPPORT: another version. -EBADMSG: damaged, or another arena's. */
-int ledger_open(const char *instance, const struct arena *arena, struct ledger_view *out);
+/*
+ * Maps a ledger and checks its identity. -EPROTONOSUPPORT: an unknown version. -EBADMSG: damaged, or another
+ * arena's.
+ */
+int ledger_map(const char *instance, const struct arena *arena, struct mapping *out);
+/* For a mapped ledger of this version, which the view takes over. -EBADMSG if its size is wrong. */
+int ledger_view_of(const struct mapping *mapping, const struct arena *arena, struct ledger_view *out);
+/* Puts a converted ledger in the old one's place, in one step. It is not clean then. */
+int ledger_install(const char *instance, struct ledger_view *view);
 void ledger_close(struct ledger_view *view);
 
 void ledger_set_clean(struct ledger_view *view);

@@ -1,19 +1,20 @@
 #include "daemon/state/pins.h"
 
-#include "daemon/state/chunks.h"
+#include "daemon/state/runs.h"
 #include "shm/crash_point.h"
 
 static void note_pin(void *context, unsigned pin, uint64_t word)
 {
     struct store *store = context;
     item_ref ref = pinned_item(word);
-    struct slab *slab = slab_by_number(store, ref * 8 >> store->arena.geometry.slab_shift);
+    struct run *run = run_at(store, page_of(store, ref));
 
     (void)pin;
-    if (slab && !planted_bug("ignore-pins")) {
-        slab->pinned_in_scan = store->pins.scan;
-        pin_set_add(&store->pins, ref);
-    }
+    if (!arena_holds(&store->arena, ref) || planted_bug("ignore-pins"))
+        return;
+    if (run)
+        run->pinned_in_scan = store->pins.scan;
+    pin_set_add(&store->pins, ref);
 }
 
 void pins_scan(struct store *store)

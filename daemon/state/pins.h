@@ -4,7 +4,7 @@
 
 #include "daemon/state/store.h"
 
-/* Refreshes store->pins, and each slab's pinned_in_scan. */
+/* Refreshes store->pins, and each run's pinned_in_scan. */
 void pins_scan(struct store *store);
 
 /* For choices that only prefer to avoid pinned chunks. */

@@ -1,7 +1,5 @@
 #include "daemon/state/pools.h"
 
-#include "shm/size_classes.h"
-
 bool pool_is_being_deleted(const struct store *store, uint64_t id)
 {
     return pool_id_is_taken(store, id) && store->ledger.pools[id].definition.stage != POOL_IN_USE;
@@ -25,9 +23,17 @@ struct pool *pool_by_name(struct store *store, const char *name)
 
 struct size_class *pool_class_for(struct store *store, struct pool *pool, uint64_t size)
 {
-    unsigned index = size_class_for(pool->chunk_sizes, pool->class_count, size);
+    uint32_t low = 0;
 
-    return index < pool->class_count ? &pool_classes(store, pool)[index] : NULL;
+    for (uint32_t high = pool->class_count; low < high;) {
+        uint32_t middle = (low + high) / 2;
+
+        if (pool->chunk_sizes[pool->by_size[middle]] < size)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low < pool->class_count ? pool_class_by_size(store, pool, low) : NULL;
 }
 
 uint64_t pools_item_count(const struct store *store)

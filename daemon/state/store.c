@@ -6,16 +6,7 @@
 
 void store_initialise(struct store *store)
 {
-    const struct arena_geometry *geometry = &store->arena.geometry;
-    unsigned rank_bits = arena_rank_bits(&store->arena);
-
-    store->nodes = (struct node_table){
-        .base = store->arena.base,
-        .group_shift = geometry->slab_shift,
-        .rank_bits = rank_bits,
-        .first_id = geometry->first_slab << rank_bits,
-        .id_count = geometry->slab_count << rank_bits,
-    };
+    store->page_shift = page_shift_of(&store->arena.geometry);
     store->bare_context = (struct policy_context){.nodes = &store->nodes};
     TAILQ_INIT(&store->demands);
     store->clock_offset = store->ledger.header->identity.clock_offset - host_boot_time_shift();

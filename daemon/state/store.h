@@ -7,9 +7,18 @@
 
 #include <sys/queue.h>
 
+#include "daemon/policy/learning.h"
 #include "daemon/state/pin_set.h"
 #include "daemon/state/registry.h"
 #include "shm/clock.h"
+
+#define ARRIVAL_BATCH 32
+
+/* Chunks just admitted, whose keys and TTLs are yet to be read. */
+struct arrivals {
+    uint32_t count;
+    chunk_position positions[ARRIVAL_BATCH];
+};
 
 struct store {
     const char *instance;
@@ -17,8 +26,21 @@ struct store {
     int arena_descriptor;
     int arena_read_only;
     struct ledger_view ledger;
-    struct node_table nodes;
-    struct policy_context bare_context; /* for policy calls that need only the nodes and the time */
+
+    /* Worked out from the ledger at each start: see runs.h. */
+    unsigned page_shift;
+    struct node_table nodes;   /* whose spans are the runs, by page */
+    uint64_t *taken_pages;     /* a bit for each */
+    uint32_t page_generation;  /* rises whenever a pool gains free pages */
+    uint32_t next_free_slab;   /* where the search for one begins */
+    uint32_t *page_expiries;   /* no item that starts in the page expires sooner */
+    uint32_t soonest_expiry;   /* of all the slabs' */
+    struct roster *rosters;    /* by class */
+    struct evidence *evidence; /* by pool */
+
+    struct arrivals arrivals;
+    uint32_t repeated_hits;
+    struct policy_context bare_context; /* for policy calls that need only the nodes */
     struct registry registry;
     struct pin_set pins; /* as of the last scan */
     TAILQ_HEAD(, demand) demands;
@@ -61,6 +83,21 @@ static inline struct size_class *pool_classes(struct store *store, const struct 
     return &store->ledger.classes[class_number((unsigned)(pool - store->ledger.pools), 0)];
 }
 
+static inline struct roster *roster_of(const struct store *store, const struct size_class *class)
+{
+    return &store->rosters[class->number];
+}
+
+static inline struct evidence *evidence_of(const struct store *store, const struct pool *pool)
+{
+    return &store->evidence[pool - store->ledger.pools];
+}
+
+static inline uint64_t pool_size(const struct store *store, const struct pool *pool)
+{
+    return (uint64_t)pool->slab_limit << store->arena.geometry.slab_shift;
+}
+
 static inline struct store store_closed(const char *instance)
 {
     return (struct store){.instance = instance, .arena_descriptor = -1, .arena_read_only = -1};
@@ -68,7 +105,7 @@ static inline struct store store_closed(const char *instance)
 
 /* Call once the arena and the ledger are mapped. */
 void store_initialise(struct store *store);
-/* Unmaps and frees everything, and changes nothing that is shared. */
+/* After runs_close(). Unmaps and frees the rest, and changes nothing that is shared. */
 void store_close(struct store *store);
 
 void store_read_clocks(struct store *store);

@@ -2,7 +2,8 @@
 
 #define PREFETCH_DISTANCE 4
 
-static void prefetch_items(const struct store *store, const struct bucket *bucket)
+static inline __attribute__((always_inline)) void prefetch_items(const struct store *store,
+                                                                 const struct bucket *bucket)
 {
     for (unsigned i = 0; i < BUCKET_SLOTS; i++) {
         uint64_t word = atomic_load_explicit(&bucket->slots[i], memory_order_relaxed);

@@ -71,6 +71,14 @@ void shared_memory_unlink(const char *instance, const char *part)
     shm_unlink(object_name(instance, part).text);
 }
 
+int shared_memory_rename(const char *instance, const char *from, const char *to)
+{
+    struct path old_path = path_format(SHARED_MEMORY_FOLDER "%s", object_name(instance, from).text);
+    struct path new_path = path_format(SHARED_MEMORY_FOLDER "%s", object_name(instance, to).text);
+
+    return rename(old_path.text, new_path.text) < 0 ? -errno : 0;
+}
+
 typedef void object_visitor(void *context, int folder, const char *file, const char *part);
 
 static void visit_objects(const char *instance, object_visitor *visit, void *context)
@@ -198,6 +206,16 @@ static int map_whole(int descriptor, struct mapping *out)
 int mapping_create(const char *instance, const char *part, size_t size, struct mapping *out)
 {
     return map_whole(shared_memory_create(instance, part, size), out);
+}
+
+int mapping_create_private(size_t size, struct mapping *out)
+{
+    void *base = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+    if (base == MAP_FAILED)
+        return -errno;
+    *out = (struct mapping){base, size};
+    return 0;
 }
 
 int mapping_open(const char *instance, const char *part, struct mapping *out)

@@ -17,6 +17,7 @@ int shared_memory_open(const char *instance, const char *part, int flags);
 int shared_memory_create(const char *instance, const char *part, uint64_t size);
 
 void shared_memory_unlink(const char *instance, const char *part);
+int shared_memory_rename(const char *instance, const char *from, const char *to);
 
 /* Unlinks each of the instance's objects whose part `should_unlink` picks. */
 void shared_memory_unlink_some(const char *instance, bool (*should_unlink)(void *context, const char *part),
@@ -41,6 +42,7 @@ struct mapping {
 };
 
 int mapping_create(const char *instance, const char *part, size_t size, struct mapping *out);
+int mapping_create_private(size_t size, struct mapping *out);
 int mapping_open(const char *instance, const char *part, struct mapping *out);
 int mapping_from_descriptor(int descriptor, size_t size, struct mapping *out);
 void mapping_close(struct mapping *mapping);

@@ -1,6 +1,6 @@
 #include "daemon/tiers/chain_victims.h"
 
-#include "daemon/ranking/ranking.h"
+#include "daemon/ranking/uses.h"
 #include "daemon/tiers/chains.h"
 #include "daemon/tiers/settle.h"
 
@@ -13,42 +13,31 @@ static bool lists(const struct links *links, const struct link_key *key)
     return false;
 }
 
-static void reprieve_all(struct store *store, const struct links *links)
+static void share_with_links(struct store *store, const struct links *links, const struct node *head)
 {
     struct entry link;
     uint64_t hash;
 
     for (uint32_t i = 0; i < links->count; i++) {
-        if (!chain_find_link(store, links->head_hash, links->refs[i].id, &link, &hash))
-            continue;
-        if (link.chunk.node->state == CHUNK_VICTIM)
-            ranking_reprieve(store, &link.chunk);
-        else if (link.chunk.node->state == CHUNK_LINKED)
-            ranking_touch(store, &link.chunk);
+        if (chain_find_link(store, links->head_hash, links->refs[i].id, &link, &hash) &&
+            (link.chunk.node->state == CHUNK_VICTIM || link.chunk.node->state == CHUNK_LINKED))
+            uses_share(store, &link.chunk, head);
     }
     store->has_work = true;
 }
 
 /*
- * A head is fresh if it has been written or hit since its links were last reprieved. A pin on it does not
- * count, or a stopped client could keep all the links in DRAM and others waiting for their room.
+ * A lookup in a map touches the head and one link, so a link may look idle although its map is in use. A pin
+ * on the head does not count, or a stopped client could keep all the links in DRAM and others waiting for
+ * their room.
  */
-static bool is_in_use(const struct chunk *head)
+static bool head_knows_better(struct store *store, const struct chunk *head, const struct chunk *link)
 {
-    if (head->node->state == CHUNK_VICTIM)
-        return false;
-    return head->node->state != CHUNK_LINKED || head->node->fresh;
-}
+    const struct worth *worth = &pool_of(store, head->class)->worth;
 
-/* Its next hit must be reported, though its own class, whose turnover advances the epoch, may be at rest. */
-static void make_stale(struct store *store, const struct chunk *head)
-{
-    _Atomic uint8_t *mark = &chunk_item(store, head)->mark;
-    uint8_t last = atomic_load_explicit(mark, memory_order_relaxed);
-
-    head->node->fresh = 0;
-    if (last != 0)
-        atomic_store_explicit(mark, (uint8_t)(last == 1 ? UINT8_MAX : last - 1), memory_order_relaxed);
+    return head->node->state == CHUNK_LINKED && head->class->pool == link->class->pool &&
+           (worth_age(worth, head->node->used_at) < worth_age(worth, link->node->used_at) ||
+            worth_is_hotter(head->node, link->node));
 }
 
 void chain_judge_link(struct tiers *tiers, const struct entry *link)
@@ -67,13 +56,13 @@ void chain_judge_link(struct tiers *tiers, const struct entry *link)
 
     struct links links = links_of(store, &head);
 
+    /* Its writer may be stopped short of its record. */
+    if (head.chunk.node->state != CHUNK_LINKED && entry_is_live(store, &head))
+        entry_settle_keyed(tiers, &head);
     if (!entry_is_live(store, &head) || !lists(&links, &key)) {
         chunk_make_victim(store, &link->chunk, LEAVES_AS_ORPHAN);
-    } else if (is_in_use(&head.chunk)) {
-        if (head.chunk.node->state != CHUNK_LINKED)
-            entry_settle_keyed(tiers, &head); /* its writer may be stopped short of its record */
-        make_stale(store, &head.chunk);
-        reprieve_all(store, &links);
+    } else if (head_knows_better(store, &head.chunk, &link->chunk)) {
+        share_with_links(store, &links, head.chunk.node);
         if (link->chunk.node->state == CHUNK_VICTIM)
             chunk_make_victim(store, &link->chunk, LEAVES_AS_ORPHAN); /* its key names another chunk by now */
     } else {

@@ -1,5 +1,7 @@
 #include "daemon/tiers/chains.h"
 
+#include "daemon/ranking/clock.h"
+
 struct links links_of(const struct store *store, const struct entry *head)
 {
     const struct item *item = chunk_item(store, &head->chunk);
@@ -20,9 +22,12 @@ bool chain_find_link(struct store *store, uint64_t head_hash, uint64_t id, struc
     return entry_find(store, &key, out) && kind_of(chunk_item(store, &out->chunk)->kind) == ITEM_LINK;
 }
 
-/* Also one that no record has told of: its writer may have died. One being flushed is leaving already. */
-static void condemn_link(struct tiers *tiers, const struct links *links, uint32_t index,
-                         enum departure_cause cause)
+/*
+ * Also one that no record has told of: its writer may have died. One being flushed is leaving already.
+ * Returns the class of the victim, or NULL if there is none.
+ */
+static struct size_class *condemn_link(struct tiers *tiers, const struct links *links, uint32_t index,
+                                       enum departure_cause cause)
 {
     struct entry link;
     uint64_t hash;
@@ -30,9 +35,12 @@ static void condemn_link(struct tiers *tiers, const struct links *links, uint32_
     if (!chain_find_link(tiers->store, links->head_hash, links->refs[index].id, &link, &hash)) {
         if (cause == LEAVES_AS_ORPHAN)
             flash_invalidate(tiers->flash, hash);
-    } else if (link.chunk.node->state != CHUNK_FLUSHING) {
-        chunk_make_victim(tiers->store, &link.chunk, cause);
+        return NULL;
     }
+    if (link.chunk.node->state == CHUNK_FLUSHING)
+        return NULL;
+    chunk_make_victim(tiers->store, &link.chunk, cause);
+    return link.chunk.class;
 }
 
 void chain_follow_head(struct tiers *tiers, const struct entry *head, enum departure_cause cause)
@@ -55,7 +63,11 @@ void chain_forget_head(struct tiers *tiers, const struct entry *head)
     else if (flash_may_hold(tiers->flash, head->key.hash))
         return;
     for (uint32_t i = 0; i < old.count; i++) {
-        if (i >= kept.count || kept.refs[i].id != old.refs[i].id)
-            condemn_link(tiers, &old, i, LEAVES_AS_ORPHAN);
+        struct size_class *class = i < kept.count && kept.refs[i].id == old.refs[i].id
+                                       ? NULL
+                                       : condemn_link(tiers, &old, i, LEAVES_AS_ORPHAN);
+
+        if (class && kept.count > 0)
+            clock_note_entry(store, class, -1);
     }
 }

@@ -1,8 +1,9 @@
 #include "daemon/tiers/evict.h"
 
 #include <errno.h>
+#include <limits.h>
 
-#include "daemon/ranking/ranking.h"
+#include "daemon/ranking/uses.h"
 #include "daemon/tiers/chain_victims.h"
 #include "daemon/tiers/departure.h"
 
@@ -44,68 +45,74 @@ void evict_victims(struct tiers *tiers)
     while ((count = entries_from_list(store, CHUNK_VICTIM, entries)) > 0) {
         unsigned done = 0;
 
-        ranking_expect_departures(store, entries, count);
+        uses_expect_departures(store, entries, count);
         while (done < count && evict(tiers, &entries[done]))
             done++;
-        ranking_note_departures(store, entries, done);
+        uses_note_departures(store, entries, done);
         if (done < count)
             return;
     }
 }
 
-/* What a full bucket gives up first has the highest rank. */
-enum expendability {
-    PROTECTED,  /* it belongs to another pool, which is within its share of the index */
-    CHAIN_LINK, /* evicting it would cost the whole chain */
-    JUST_WRITTEN,
-    SETTLED = JUST_WRITTEN + 4,
-    NEVER_HIT_BONUS = 2,
-    OWN_POOL_BONUS = 16, /* a pool pays for its own writes if it can */
-    LEAVING_ANYWAY = 32,
+/* What an entry's eviction costs, from the least up. Within each grade the score decides. */
+enum grade {
+    LEAVING_ANYWAY,
+    IDLE_AT_WRITERS_COST, /* of the writer's pool, or of one that is over its share of the index */
+    IDLE_IN_OTHER_POOL,
+    CHAIN_LINK, /* its chain may be in use although it looks idle */
+    IN_USE,     /* or so new that nothing is known of it */
 };
 
-static unsigned expendability(struct store *store, const struct entry *entry, unsigned pool)
+static unsigned cost_of(struct store *store, const struct entry *entry, unsigned writers_pool)
 {
     const struct chunk *chunk = &entry->chunk;
-    const struct item *item = chunk_item(store, chunk);
-    const struct pool *owner = pool_of(store, chunk->class);
-    unsigned bonus = chunk->class->pool == pool ? OWN_POOL_BONUS : 0;
+    const struct pool *pool = pool_of(store, chunk->class);
+    worth_score score = worth_score_of(&pool->worth, worth_of_novelty(1), chunk->node);
+    enum grade grade = IDLE_IN_OTHER_POOL;
 
     if (!entry_is_live(store, entry) || chunk->node->state == CHUNK_VICTIM)
-        return LEAVING_ANYWAY;
-    if (chunk->class->pool != pool && owner->items <= owner->item_limit)
-        return PROTECTED;
-    if (kind_of(item->kind) == ITEM_LINK)
-        return bonus + CHAIN_LINK;
-    if (atomic_load_explicit(&item->mark, memory_order_relaxed) == 0)
-        bonus += NEVER_HIT_BONUS;
-    return bonus + (chunk->node->state == CHUNK_LINKED ? SETTLED : JUST_WRITTEN);
+        grade = LEAVING_ANYWAY;
+    else if (chunk->node->state != CHUNK_LINKED || worth_is_in_use(&pool->worth, chunk->node))
+        grade = IN_USE;
+    else if (kind_of(chunk_item(store, chunk)->kind) == ITEM_LINK)
+        grade = CHAIN_LINK;
+    else if (chunk->class->pool == writers_pool || pool->items > pool->item_limit)
+        grade = IDLE_AT_WRITERS_COST;
+    return grade << 8 | score;
+}
+
+/* False if there is damage. */
+static bool find_cheapest(struct store *store, uint64_t hash, unsigned pool, struct entry *out)
+{
+    struct bucket *buckets[] = {first_bucket(&store->arena, hash), second_bucket(&store->arena, hash)};
+    unsigned least = UINT_MAX;
+
+    for (unsigned i = 0; i < 2 * BUCKET_SLOTS; i++) {
+        struct slot_view view = {.slot = &buckets[i / BUCKET_SLOTS]->slots[i % BUCKET_SLOTS]};
+        struct entry entry;
+
+        view.word = atomic_load(view.slot);
+        if (!entry_read(store, view, &entry))
+            return false;
+
+        unsigned cost = cost_of(store, &entry, pool);
+
+        if (cost < least) {
+            least = cost;
+            *out = entry;
+        }
+    }
+    return true;
 }
 
 int evict_for_slot(struct tiers *tiers, uint64_t hash, unsigned pool)
 {
     struct store *store = tiers->store;
-    struct bucket *buckets[] = {first_bucket(&store->arena, hash), second_bucket(&store->arena, hash)};
+    struct entry cheapest = {0};
 
     while (!index_refresh_stamps(&store->arena, hash, &store->ledger.header->stamps)) {
-        struct entry best = {0};
-        unsigned best_score = 0;
-
-        for (unsigned i = 0; i < 2 * BUCKET_SLOTS; i++) {
-            struct slot_view view = {.slot = &buckets[i / BUCKET_SLOTS]->slots[i % BUCKET_SLOTS]};
-            struct entry entry;
-
-            view.word = atomic_load(view.slot);
-            if (!entry_read(store, view, &entry))
-                return -EAGAIN;
-            if (expendability(store, &entry, pool) > best_score) {
-                best = entry;
-                best_score = expendability(store, &entry, pool);
-            }
-        }
-        if (best_score == PROTECTED)
-            return -ENOMEM;
-        if (entry_unlink(tiers, &best, LEAVES_FOR_INDEX) == UNLINK_BLOCKED)
+        if (!find_cheapest(store, hash, pool, &cheapest) ||
+            entry_unlink(tiers, &cheapest, LEAVES_FOR_INDEX) == UNLINK_BLOCKED)
             return -EAGAIN;
         store->has_work = true;
     }

@@ -10,8 +10,8 @@
 void evict_victims(struct tiers *tiers);
 
 /*
- * Makes room in a key's buckets, at the expense of `pool` or of one that is over its share. -ENOMEM: those
- * have no item there. -EAGAIN: flash is behind.
+ * Makes room in a key's buckets, at the expense of `pool` if it has an idle item there. -EAGAIN: flash is
+ * behind.
  */
 int evict_for_slot(struct tiers *tiers, uint64_t hash, unsigned pool);
 

@@ -41,10 +41,7 @@ static bool answer_from_index(struct store *store, struct lookup *lookup)
     return true;
 }
 
-/*
- * `error` is -EAGAIN for lookups that must start again. With -ENOMEM, `ref` may be an item that found no
- * slot.
- */
+/* `error` is -EAGAIN for lookups that must start again. */
 static void finish(struct fetch *fetch, int error, item_ref ref)
 {
     struct tiers *tiers = fetch->tiers;
@@ -55,7 +52,7 @@ static void finish(struct fetch *fetch, int error, item_ref ref)
         navy_buffer_release(fetch->tier->navy, fetch->buffer);
     for (struct lookup *lookup; (lookup = SLIST_FIRST(&fetch->lookups));) {
         SLIST_REMOVE_HEAD(&fetch->lookups, in_list);
-        if (error == 0 || (error == -ENOMEM && ref != 0 && !lookup->must_promote)) {
+        if (error == 0) {
             if (!lookup->is_peek)
                 store_count(tiers->store, COUNTER_flash_lookups_answered);
             lookup->done(lookup, 0, ref, tier_number(fetch->tier));
@@ -111,7 +108,7 @@ static void conclude(struct fetch *fetch, const struct chunk *chunk)
 
         if (error == 0)
             note_promotion(fetch);
-        finish(fetch, error == -EEXIST ? -EAGAIN : error == -ENOMEM ? error : 0, chunk->ref);
+        finish(fetch, error == -EEXIST ? -EAGAIN : 0, chunk->ref);
     }
 }
 

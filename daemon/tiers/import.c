@@ -32,12 +32,8 @@ int import_publish(struct tiers *tiers, const struct chunk *chunk, uint64_t flag
     struct store *store = tiers->store;
     int error = entry_add(store, chunk, flags);
 
-    if (error == -ENOSPC) {
-        int room = evict_for_slot(tiers, chunk_key(store, chunk).hash, chunk->class->pool);
-
-        if (room != -EAGAIN)
-            error = room < 0 ? room : entry_add(store, chunk, flags);
-    }
+    if (error == -ENOSPC && evict_for_slot(tiers, chunk_key(store, chunk).hash, chunk->class->pool) == 0)
+        error = entry_add(store, chunk, flags);
     if (error < 0)
         import_give_back(store, chunk);
     return error;

@@ -2,7 +2,8 @@
 
 #include <errno.h>
 
-#include "daemon/ranking/ranking.h"
+#include "daemon/ranking/clock.h"
+#include "daemon/ranking/uses.h"
 #include "daemon/tiers/demote.h"
 #include "daemon/tiers/departure.h"
 #include "daemon/tiers/events.h"
@@ -32,7 +33,7 @@ static void admit(struct tiers *tiers, const struct entry *entry)
         chunk_condemn(store, &entry->chunk, LEAVES_AS_NEW);
         store->has_work = true;
     } else {
-        ranking_admit(store, &entry->chunk);
+        uses_admit(store, &entry->chunk);
     }
 }
 
@@ -68,7 +69,7 @@ bool entry_settle(struct tiers *tiers, const struct chunk *chunk)
 int entry_add(struct store *store, const struct chunk *chunk, uint64_t flags)
 {
     struct key_view key = chunk_key(store, chunk);
-    uint64_t word = slot_entry(key.hash, chunk->ref, class_epoch_index(chunk->class->number),
+    uint64_t word = slot_entry(key.hash, chunk->ref, pool_epoch_index(chunk->class->pool),
                                chunk_item(store, chunk)->kind) |
                     flags;
     struct slot_view claim;
@@ -85,6 +86,6 @@ int entry_add(struct store *store, const struct chunk *chunk, uint64_t flags)
             break;
     }
     crash_point("added");
-    ranking_admit(store, chunk);
+    uses_admit(store, chunk);
     return 0;
 }

@@ -191,10 +191,16 @@ static void dev_shm_that_fills_later_costs_only_new_clients(void **state)
     hc_close(client);
 }
 
+/* In one size class and under FIFO, the oldest items are sure to be on flash. */
+static void configure_flash(struct testbed *bed, const char *path)
+{
+    testbed_configure(bed, "--memory", "8M", "--flash", path, "--flash-size", "32M", "--flash-wait", "60s",
+                      "--policy", "fifo", "--class-growth", "1.125");
+}
+
 static void assert_flash_works(struct testbed *bed)
 {
-    testbed_configure(bed, "--memory", "8M", "--flash", bed->flash, "--flash-size", "32M", "--flash-wait",
-                      "60s");
+    configure_flash(bed, bed->flash);
     testbed_start(bed);
 
     hc_client *client = testbed_client(bed, 0);
@@ -285,7 +291,7 @@ static void page_cache_stands_in_when_direct_io_fails_at_open(void **state)
     assert_int_equal(mkdir(bed->flash, 0700), 0);
     child_require(mount_ramfs, bed);
     bed->before_exec = mount_ramfs;
-    testbed_configure(bed, "--memory", "8M", "--flash", path, "--flash-size", "32M", "--flash-wait", "60s");
+    configure_flash(bed, path);
     testbed_start(bed);
 
     hc_client *client = testbed_client(bed, 0);

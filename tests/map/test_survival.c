@@ -134,14 +134,18 @@ static hc_client *start_with_map(struct testbed *bed)
     return client;
 }
 
-/* Fillers of every size that a head or a bucket may have. */
+/*
+ * Fillers of every size that a head or a bucket may have. Their keys are new, or they would count as used,
+ * and it might take so many that flash turned over.
+ */
 static void push_out_of_dram(hc_client *client)
 {
+    static uint32_t key;
     hc_handle *head = NULL;
 
     for (uint32_t n = 0; hc_find_with(client, MAP_KEY, HC_DRAM_ONLY | HC_PEEK, &head) != -ENOENT; n++) {
         assert_true(n < 20 * TURNOVER);
-        assert_int_equal(value_set(client, n % TURNOVER, 1, 500 + n % TURNOVER * 7 % 4000), 0);
+        assert_int_equal(value_set(client, key++, 1, 500 + n % TURNOVER * 7 % 4000), 0);
     }
 }
 
@@ -149,7 +153,7 @@ static void map_goes_to_flash_and_comes_back(void **state)
 {
     struct testbed *bed = *state;
 
-    testbed_configure(bed, "--memory", "16M", "--flash", bed->flash, "--flash-size", "512M", "--flash-wait",
+    testbed_configure(bed, "--memory", "16M", "--flash", bed->flash, "--flash-size", "1G", "--flash-wait",
                       "5s");
 
     hc_client *client = start_with_map(bed);

@@ -7,3 +7,6 @@ tests += [['policies/daemon',
 tests += [['policies/commands',
   executable('test_policy_commands', 'test_commands.c', dependencies: hcbench_test_dep),
   hcbench_test]]
+tests += [['policies/runs',
+  executable('test_policy_runs', 'test_runs.c', dependencies: testbed_dep),
+  testbed_test]]

@@ -94,7 +94,7 @@ static void keys_that_return_after_eviction_outlast_a_scan(void **state)
 {
     struct testbed *bed = *state;
 
-    testbed_configure(bed, "--memory", "8M");
+    testbed_configure(bed, "--memory", "8M", "--policy", "s3-fifo", "--class-growth", "1.125");
     testbed_start(bed);
 
     hc_client *client = testbed_client(bed, 0);
@@ -216,6 +216,35 @@ static void large_values_can_be_read_back_from_a_full_cache(void **state)
     }
 }
 
+/* The same traffic keeps the keys under plain LRU, and loses them if their hits come too soon to count. */
+static void a_hit_within_the_refresh_time_does_not_promote(void **state)
+{
+    struct testbed *bed = *state;
+
+    for (int refreshes = 0; refreshes < 2; refreshes++) {
+        uint32_t hits = 0;
+
+        testbed_configure(bed, "--memory", "8M", "--policy", "lru", "--class-growth", "1.125",
+                          "--refresh-time", refreshes ? "1h" : "0s");
+        testbed_start(bed);
+
+        hc_client *client = testbed_client(bed, 0);
+
+        use(client, 0, HOT, SIZE);
+        for (uint32_t first = HOT; first < FLOOD; first += HOT) {
+            use(client, first, HOT, SIZE);
+            hits = 0;
+            for (uint32_t number = 0; number < HOT; number++)
+                hits += value_check(client, number, 0, SIZE) >= 0;
+            let_daemon_catch_up(bed);
+        }
+        assert_int_equal(hits, refreshes ? 0 : HOT);
+        hc_close(client);
+        assert_int_equal(testbed_hcctl(bed, NULL, "stop", "--drop"), 0);
+        testbed_signal_and_wait(bed, 0);
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -223,6 +252,7 @@ int main(void)
         TESTBED_TEST(used_keys_outlast_a_scan_even_if_they_were_rewritten),
         TESTBED_TEST(keys_that_return_after_eviction_outlast_a_scan),
         TESTBED_TEST(memory_follows_a_shift_to_large_values),
+        TESTBED_TEST(a_hit_within_the_refresh_time_does_not_promote),
         TESTBED_TEST(a_steady_mix_of_common_and_rare_sizes_moves_few_slabs),
         TESTBED_TEST(writes_of_a_slab_each_come_to_find_a_chunk_waiting),
         TESTBED_TEST(large_values_can_be_read_back_from_a_full_cache),

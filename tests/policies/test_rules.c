@@ -6,6 +6,7 @@
 
 #include <cmocka.h>
 
+#include "daemon/policy/learning.h"
 #include "tools/hcbench/simulate/model.h"
 #include "tools/hcbench/workload/zipf.h"
 
@@ -13,7 +14,12 @@
 #define BLOCKS 64
 
 struct bench {
-    struct node nodes[IDS + 1];
+    struct node nodes[IDS];
+    struct node_span span;
+    struct node_span *spans[1];
+    struct roster roster;
+    struct worth worth;
+    struct evidence evidence;
     struct history_block blocks[2 * BLOCKS];
     struct sketch_clock clock;
     struct node_table table;
@@ -30,9 +36,15 @@ static uint64_t hash_of(void *context, chunk_id id)
 static void begin(struct bench *bench, enum policy_kind kind)
 {
     memset(bench, 0, sizeof(*bench));
-    bench->table = node_table_over(bench->nodes, IDS);
+    bench->span = (struct node_span){bench->nodes + IDS, 1, IDS};
+    bench->spans[0] = &bench->span;
+    bench->table = (struct node_table){.spans = bench->spans, .span_count = 1, .shift = 31};
+    bench->roster = (struct roster){.spans = bench->spans, .span_count = 1, .node_count = IDS};
+    learning_begin(&bench->worth);
     bench->context = (struct policy_context){.nodes = &bench->table,
                                              .capacity = IDS,
+                                             .roster = &bench->roster,
+                                             .worth = &bench->worth,
                                              .ghosts = {bench->blocks, BLOCKS},
                                              .sketch = {bench->blocks + BLOCKS, BLOCKS},
                                              .sketch_clock = &bench->clock,
@@ -43,6 +55,8 @@ static void begin(struct bench *bench, enum policy_kind kind)
 
 static void admit(struct bench *bench, chunk_id id)
 {
+    node_at(&bench->table, id)->state = NODE_RESIDENT;
+    worth_begin(&bench->worth, node_at(&bench->table, id), 100);
     policy_admit(&bench->policy, &bench->context, id);
     policy_recognise(&bench->policy, &bench->context, id, hash_of(NULL, id));
 }
@@ -51,9 +65,11 @@ static chunk_id evict(struct bench *bench)
 {
     chunk_id id = policy_evict(&bench->policy, &bench->context);
 
-    if (id)
+    if (id) {
         policy_remember(&bench->policy, &bench->context, hash_of(NULL, id),
-                        node_at(&bench->table, id)->queue);
+                        node_at(&bench->table, id)->queue != 0);
+        node_at(&bench->table, id)->state = 0;
+    }
     return id;
 }
 
@@ -74,6 +90,7 @@ static void act_at_random(struct bench *bench, bool *held, struct random *random
         held[id] = true;
     } else if (choice == 0) {
         policy_remove(&bench->policy, &bench->context, id);
+        node_at(&bench->table, id)->state = 0;
         held[id] = false;
     } else if (choice < 4) {
         id = evict(bench);
@@ -95,6 +112,7 @@ static void every_policy_gives_back_exactly_its_ids_whatever_the_history_holds(v
 
         begin(&bench, round / 2);
         scribble(bench.blocks, sizeof(bench.blocks), &random);
+        scribble(&bench.worth, sizeof(bench.worth), &random);
         scribble(&bench.clock, sizeof(bench.clock), &random);
         for (unsigned step = 0; step < 20000; step++) {
             bench.context.insertion_point = round % 2 * (step / 2000 % 4);
@@ -107,7 +125,7 @@ static void every_policy_gives_back_exactly_its_ids_whatever_the_history_holds(v
     }
 }
 
-static void every_policy_notices_scribbled_nodes_and_returns(void **state)
+static void every_list_notices_scribbled_nodes_and_returns(void **state)
 {
     static struct bench bench;
     struct random random = {2};
@@ -117,6 +135,8 @@ static void every_policy_notices_scribbled_nodes_and_returns(void **state)
         bool held[IDS + 1] = {0};
 
         begin(&bench, round % POLICY_KIND_COUNT);
+        if (!policy_keeps_lists(&bench.policy))
+            continue;
         bench.context.insertion_point = round % 3;
         for (chunk_id id = 1; id <= IDS; held[id++] = true)
             admit(&bench, id);
@@ -145,38 +165,76 @@ static void lru_inserts_at_its_insertion_point(void **state)
     }
 }
 
-static void a_hit_within_the_refresh_time_does_not_promote(void **state)
+static void tick(struct bench *bench)
 {
-    static struct bench bench;
-
-    (void)state;
-    begin(&bench, POLICY_LRU);
-    bench.context.refresh_seconds = 60;
-    bench.context.now = UINT16_MAX - 5;
-    for (chunk_id id = 1; id <= 3; id++)
-        admit(&bench, id);
-    bench.context.now += 59;
-    policy_touch(&bench.policy, &bench.context, 1);
-    bench.context.now++;
-    policy_touch(&bench.policy, &bench.context, 2);
-    assert_int_equal(evict(&bench), 1);
-    assert_int_equal(evict(&bench), 3);
+    learning_observe(&bench->evidence, &bench->worth, &bench->roster, IDS);
+    learning_tick(&bench->evidence, &bench->worth, (struct history){0});
 }
 
-static void a_ghost_tells_once_how_long_ago_its_key_left(void **state)
+static void the_hand_passes_any_stretch_of_items_in_use(void **state)
 {
     static struct bench bench;
 
     (void)state;
-    begin(&bench, POLICY_FIFO);
-    for (chunk_id id = 1; id <= 50; id++) {
+    begin(&bench, POLICY_ADAPTIVE);
+    for (chunk_id id = 1; id <= IDS; id++)
         admit(&bench, id);
-        evict(&bench);
+    for (unsigned round = 0; round < 1000; round++) {
+        tick(&bench);
+        for (chunk_id id = 1; id <= IDS - 3; id++)
+            learning_note_use(&bench.evidence, &bench.worth, node_at(&bench.table, id));
+        if (round < 3)
+            continue;
+
+        chunk_id victim = evict(&bench);
+
+        assert_in_range(victim, IDS - 2, IDS);
+        admit(&bench, victim);
     }
-    policy_admit(&bench.policy, &bench.context, 20);
-    assert_int_equal(policy_recognise(&bench.policy, &bench.context, 20, hash_of(NULL, 20)), 30);
-    assert_int_equal(policy_recognise(&bench.policy, &bench.context, 20, hash_of(NULL, 20)),
-                     POLICY_NEVER_SEEN);
+}
+
+static void where_nothing_is_used_the_oldest_goes_first(void **state)
+{
+    static struct bench bench;
+
+    (void)state;
+    begin(&bench, POLICY_ADAPTIVE);
+    bench.context.novelty = worth_of_novelty(1);
+    for (chunk_id id = 1; id <= IDS; id++)
+        admit(&bench, id);
+    for (unsigned round = 0; round < 200 * IDS; round++) {
+        chunk_id victim = evict(&bench);
+
+        if (round > 100 * IDS)
+            assert_in_range(worth_age(&bench.worth, node_at(&bench.table, victim)->used_at),
+                            TICKS_PER_TURNOVER / 2, TICK_MASK);
+        admit(&bench, victim);
+        bench.evidence.events++;
+        worth_note_entry(&bench.worth, 1.0f / IDS);
+        if (worth_tick_is_due(&bench.worth))
+            tick(&bench);
+    }
+}
+
+static void a_ghost_gives_its_key_its_past_back_once(void **state)
+{
+    static struct bench bench;
+    struct history ghosts = {bench.blocks, BLOCKS};
+    struct node old = {0};
+    struct node back = {0};
+    struct node again = {0};
+
+    (void)state;
+    begin(&bench, POLICY_ADAPTIVE);
+    for (unsigned uses = 0; uses < 2; uses++) {
+        learning_note_use(&bench.evidence, &bench.worth, &old);
+        tick(&bench);
+    }
+    learning_note_eviction(ghosts, hash_of(NULL, 1), &old);
+    learning_recognise(&bench.evidence, &bench.worth, ghosts, hash_of(NULL, 1), &back);
+    assert_true(worth_is_hotter(&back, &old));
+    learning_recognise(&bench.evidence, &bench.worth, ghosts, hash_of(NULL, 1), &again);
+    assert_false(worth_was_used(&again));
 }
 
 static void a_sketch_saturates_and_halves(void **state)
@@ -237,14 +295,30 @@ static void the_default_keeps_up_with_lru_when_recency_counts(void **state)
     recording_free(&recording);
 }
 
+/* LRU never hits here, and the best that any policy can do is to keep two thirds. */
+static void the_default_keeps_part_of_a_loop_that_does_not_fit(void **state)
+{
+    struct recording recording = {0};
+    struct model model = {&recording, 2000, true, 0};
+
+    (void)state;
+    for (uint64_t i = 0; i < 300000; i++)
+        add_lookup(&recording, i % 3000);
+    assert_int_equal(model_misses(&model, POLICY_LRU), 300000);
+    assert_in_range(model_misses(&model, policy_by_name(DEFAULT_POLICY_NAME)), 100000, 130000);
+    recording_free(&recording);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_policy_gives_back_exactly_its_ids_whatever_the_history_holds),
-        cmocka_unit_test(every_policy_notices_scribbled_nodes_and_returns),
+        cmocka_unit_test(every_list_notices_scribbled_nodes_and_returns),
         cmocka_unit_test(lru_inserts_at_its_insertion_point),
-        cmocka_unit_test(a_hit_within_the_refresh_time_does_not_promote),
-        cmocka_unit_test(a_ghost_tells_once_how_long_ago_its_key_left),
+        cmocka_unit_test(the_hand_passes_any_stretch_of_items_in_use),
+        cmocka_unit_test(where_nothing_is_used_the_oldest_goes_first),
+        cmocka_unit_test(the_default_keeps_part_of_a_loop_that_does_not_fit),
+        cmocka_unit_test(a_ghost_gives_its_key_its_past_back_once),
         cmocka_unit_test(a_sketch_saturates_and_halves),
         cmocka_unit_test(the_default_keeps_up_with_w_tinylfu_when_frequency_counts),
         cmocka_unit_test(the_default_keeps_up_with_lru_when_recency_counts),

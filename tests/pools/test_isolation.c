@@ -1,4 +1,4 @@
-/* One pool's traffic never evicts another's items. */
+/* One pool's traffic takes neither the memory of another nor its share of the index. */
 #include <errno.h>
 #include <stdio.h>
 
@@ -37,27 +37,22 @@ static void flood_the_index(struct testbed *bed, const char *index_items, const 
     hc_client *client = start_with_pool(bed, index_items, size);
     unsigned written;
     unsigned kept = fill_quiet_pool(bed, client, &written);
-    unsigned refused = 0;
 
     assert_in_range(kept, written * 99 / 100, written);
-    for (uint64_t key = 0; key < 400000; key++) {
-        int error = hc_set(client, 1, &key, sizeof(key), &key, sizeof(key), 0);
-
-        assert_true(error == 0 || error == -ENOMEM);
-        refused += error < 0;
-    }
-    assert_in_range(refused, 0, 400);
-    assert_int_equal(count_items(client, 'q', written), kept);
+    for (uint64_t key = 0; key < 400000; key++)
+        assert_int_equal(hc_set(client, 1, &key, sizeof(key), &key, sizeof(key), 0), 0);
+    /* No write is refused, so a key whose sixteen slots all belong to the other pool takes an idle one. */
+    assert_in_range(count_items(client, 'q', written), kept - kept / 1000, kept);
     hc_close(client);
     testbed_assert_sound(bed);
 }
 
-static void a_large_pool_takes_no_index_slot_of_another(void **state)
+static void a_large_pool_leaves_another_its_share_of_the_index(void **state)
 {
     flood_the_index(*state, "20000", "8M");
 }
 
-static void a_small_pool_takes_no_index_slot_of_another(void **state)
+static void a_small_pool_leaves_another_its_share_of_the_index(void **state)
 {
     flood_the_index(*state, "100000", "256K");
 }
@@ -90,8 +85,8 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         TESTBED_TEST(a_flood_of_all_sizes_evicts_only_its_own),
-        TESTBED_TEST(a_large_pool_takes_no_index_slot_of_another),
-        TESTBED_TEST(a_small_pool_takes_no_index_slot_of_another),
+        TESTBED_TEST(a_large_pool_leaves_another_its_share_of_the_index),
+        TESTBED_TEST(a_small_pool_leaves_another_its_share_of_the_index),
         TESTBED_TEST(removals_evict_nothing_from_the_default_pool),
     };
 

@@ -129,6 +129,11 @@ class Daemon:
         while not self.hcctl("ping", "--wait", "--json", timeout="1s", statuses=(0, 3, 4)):
             assert self.process.poll() is None, "the daemon did not start"
 
+    def die_in_start(self, plan):
+        """Starts the current build's testing daemon, with an assignment that makes it kill itself."""
+        run(os.environ["HCD_TESTING"], "--config", self.folder / "hcd.conf", statuses=(-signal.SIGKILL,),
+            env=dict([*os.environ.items(), plan.split("=")]), timeout=120)
+
     def upgrade(self, build):
         self.install(build)
         self.hcctl("upgrade")

@@ -12,13 +12,14 @@ endif
 
 release_environment = {
   'HCD': hcd.full_path(),
+  'HCD_TESTING': hcd_testing.full_path(),
   'HCCTL': hcctl.full_path(),
   'HCBENCH': hcbench.full_path(),
   'LIBRARY': hcclient.full_path(),
   'ARCHIVE': hcclient_archive.full_path(),
   'CC': ' '.join(cc.cmd_array()),
 }
-release_depends = [hcd, hcctl, hcbench, hcclient, hcclient_archive]
+release_depends = [hcd, hcd_testing, hcctl, hcbench, hcclient, hcclient_archive]
 if python_dep.found()
   release_python = python
   release_environment += {'MODULE': python_path}

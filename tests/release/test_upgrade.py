@@ -105,6 +105,27 @@ class Takeover(Case):
     def test_a_start_after_a_clean_stop_keeps_all_of_dram(self):
         self.keeps_all_of_dram(restart)
 
+    def test_kills_while_the_ledger_is_converted_lose_nothing(self):
+        daemon, program = self.filled(ROOMY, "13M")
+        program.hold()
+        daemon.stop()
+        daemon.die_in_start("HCD_TEST_CRASH=ledger-converted:1:kill")
+        daemon.die_in_start("HCD_TEST_CRASH=ledger-installed:1:kill")
+        daemon.start(CURRENT)
+        self.assertEqual(daemon.report("stats")["recoveries"], 1)
+        self.finish(daemon, program, crash, flood=8)
+
+    def test_a_pool_of_one_slab_takes_another_size_and_keeps_its_items(self):
+        daemon = self.daemon(RELEASED, "memory = 64M\n")
+        daemon.hcctl("pool", "add", "small", "256K")
+        for number in range(10):
+            daemon.hcctl("set", f"key{number}", "value", "--pool", "small")
+        daemon.upgrade(CURRENT)
+        daemon.hcctl("set", "larger", "x" * 3000, "--pool", "small")
+        for number in range(10):
+            self.assertEqual(daemon.hcctl("get", f"key{number}").strip(), "value")
+        self.assert_sound(daemon)
+
     def keeps_every_tier(self, configuration, change):
         daemon, program = self.filled(configuration, "3M")
         self.assertGreater(daemon.report("stats")["flash"]["items"], ENTRIES / 10)

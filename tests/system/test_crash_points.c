@@ -38,8 +38,8 @@ struct point {
 static const struct point points[] = {
     {SERVING, 20, "flash-updated"}, {SERVING, 20, "unlinked"}, {SERVING, 5, "added"},
     {SERVING, 5, "index-nudged"}, {SERVING, 5, "supplied"}, {SERVING, 1, "supply-withdrawn"},
-    {SERVING, 5, "log-drained"}, {SERVING, 1, "slab-assigned"}, {SERVING, 1, "moved"},
-    {SERVING, 1, "slab-released"}, {SERVING, 1, "pool-recorded"}, {SERVING, 1, "segment-created"},
+    {SERVING, 5, "log-drained"}, {SERVING, 1, "run-cut"}, {SERVING, 1, "moved"},
+    {SERVING, 1, "run-ended"}, {SERVING, 1, "pool-recorded"}, {SERVING, 1, "segment-created"},
     {SERVING, 1, "client-recorded"}, {SERVING, 1, "client-erased"}, {SERVING, 1, "groups-counted"},
 
     {STOPPING, 1, "sealed"}, {STOPPING, 1, "commits-settled"}, {STOPPING, 1, "flash-sealed"},

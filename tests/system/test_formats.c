@@ -129,7 +129,7 @@ static const struct fact ledger_facts[] = {
     NUMBER(LEDGER_VERSION), NUMBER(NODE_SIZE), NUMBER(CHUNK_STATE_COUNT),
     SIZE(ledger), SIZE(ledger_identity), FIELD(ledger, run), FIELD(ledger, stamps), FIELD(ledger, flash_id),
     FIELD(ledger, counters), FIELD(ledger, lists), SIZE(client_record), SIZE(pool), SIZE(size_class),
-    SIZE(policy), SIZE(slab),
+    SIZE(policy), SIZE(slab), SIZE(worth), FIELD(pool, standard_count), FIELD(pool, worth),
 };
 // clang-format on
 

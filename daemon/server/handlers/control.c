@@ -37,7 +37,7 @@ void handle_check(const struct request *request)
 {
     struct audit audit;
 
-    sweep_pay_whole_debt(&request->cache->scanner);
+    sweep_pay_whole_debt(&request->cache->tiers);
     round_catch_up(request->cache);
     if (audit_dram(&request->cache->store, &audit) < 0) {
         request_fail(request, -ENOMEM, "the daemon has no memory for an audit");

@@ -6,8 +6,10 @@
 #include "daemon/state/pools.h"
 
 #define SAMPLED_CHUNKS 16384 /* in all, which bounds the time that a report takes */
+#define LEAST_SAMPLE 8
 
 struct figures {
+    uint64_t bytes;
     uint64_t slabs;
     uint64_t items;
     uint64_t used;
@@ -20,49 +22,48 @@ struct figures {
 
 /* Of one class. */
 struct sample {
-    uint32_t items;
-    uint32_t wasted_sixteenths; /* of a byte, for each item: a running mean */
+    struct store *store;
+    double items;
+    double wasted;
 };
 
-static void sample_slab(struct store *store, struct slab *slab, uint32_t wanted, struct sample *sample)
+static void sample_chunk(void *context, const struct node *node, chunk_id id, float weight)
 {
-    const struct size_class *class = slab_class(store, slab);
-    uint32_t count = wanted < class->chunks_per_slab ? wanted : class->chunks_per_slab;
-    uint64_t sum = (uint64_t)sample->wasted_sixteenths * sample->items;
+    struct sample *sample = context;
+    struct chunk chunk;
 
-    for (uint64_t i = 0; i < count; i++) {
-        struct chunk chunk = chunk_in_slab(store, slab, (uint32_t)(i * class->chunks_per_slab / count));
-        uint32_t sizes = item_sizes(chunk_item(store, &chunk));
-        size_t size = item_total_size(sizes_key(sizes), sizes_value(sizes));
+    (void)node;
+    if (!chunk_by_id(sample->store, id, CHUNK_LINKED, &chunk))
+        return;
 
-        if (chunk.node->state == CHUNK_LINKED && size <= class->chunk_size) {
-            sum += 16 * (class->chunk_size - size);
-            sample->items++;
-        }
-    }
-    sample->wasted_sixteenths = sample->items ? (uint32_t)(sum / sample->items) : 0;
-}
+    uint32_t sizes = item_sizes(chunk_item(sample->store, &chunk));
+    size_t size = item_total_size(sizes_key(sizes), sizes_value(sizes));
 
-/* `samples` is by class number. */
-static void sample_items(struct store *store, struct sample *samples)
-{
-    uint32_t count = store->arena.geometry.slab_count;
-
-    for (struct slab *slab = store->ledger.slabs; slab < store->ledger.slabs + count; slab++) {
-        if (slab_class(store, slab) && slab->linked > 0)
-            sample_slab(store, slab, SAMPLED_CHUNKS / count + 1, &samples[slab_class(store, slab)->number]);
+    if (size <= chunk.class->chunk_size) {
+        sample->items += weight;
+        sample->wasted += weight * (double)(chunk.class->chunk_size - size);
     }
 }
 
-static struct figures figures_of(const struct size_class *class, const struct sample *samples)
+static uint64_t wasted_bytes(struct store *store, const struct size_class *class)
+{
+    struct sample sample = {.store = store};
+    uint64_t count = (uint64_t)SAMPLED_CHUNKS * class->page_count / store->nodes.span_count + LEAST_SAMPLE;
+
+    roster_sample(roster_of(store, class), (uint32_t)count, 0, sample_chunk, &sample);
+    return sample.items > 0 ? (uint64_t)(sample.wasted / sample.items * class->counts[CHUNK_LINKED] + 0.5)
+                            : 0;
+}
+
+static struct figures figures_of(struct store *store, const struct size_class *class)
 {
     uint64_t items = class->counts[CHUNK_LINKED];
 
     return (struct figures){
-        .slabs = class->slab_count,
+        .bytes = (uint64_t) class->page_count << store->page_shift,
         .items = items,
         .used = items * class->chunk_size,
-        .wasted = items * samples[class->number].wasted_sixteenths / 16,
+        .wasted = wasted_bytes(store, class),
         .hits = class->hits,
         .evictions = class->evictions,
         .failures = class->failures,
@@ -75,6 +76,7 @@ static void add_up(struct figures *total, const struct figures *part)
 {
     if (part->evictions > 0 && (total->evictions == 0 || part->eviction_age < total->eviction_age))
         total->eviction_age = part->eviction_age;
+    total->bytes += part->bytes;
     total->slabs += part->slabs;
     total->items += part->items;
     total->used += part->used;
@@ -87,6 +89,7 @@ static void add_up(struct figures *total, const struct figures *part)
 static void put_figures(struct proto_builder *reply, const struct figures *figures)
 {
     proto_put_uint(reply, "slabs", figures->slabs);
+    proto_put_uint(reply, "allotted", figures->bytes);
     proto_put_uint(reply, "used", figures->used);
     proto_put_uint(reply, "fragmentation_bytes", figures->wasted);
     proto_put_uint(reply, "items", figures->items);
@@ -97,22 +100,24 @@ static void put_figures(struct proto_builder *reply, const struct figures *figur
 }
 
 /* Lists the classes that have been used, and returns their total. */
-static struct figures put_classes(struct proto_builder *reply, struct store *store, const struct pool *pool,
-                                  const struct sample *samples)
+static struct figures put_classes(struct proto_builder *reply, struct store *store, const struct pool *pool)
 {
-    const struct size_class *classes = pool_classes(store, pool);
+    uint64_t slab_size = arena_slab_size(&store->arena);
     struct figures total = {0};
 
     proto_begin_array(reply, "classes");
     for (uint32_t i = 0; i < pool->class_count; i++) {
-        struct figures figures = figures_of(&classes[i], samples);
+        const struct size_class *class = pool_class_by_size(store, pool, i);
+        struct figures figures = figures_of(store, class);
 
-        if (figures.slabs + figures.hits + figures.evictions + figures.failures == 0)
+        /* Classes share slabs, so these are rounded in a way that adds up. */
+        figures.slabs = (total.bytes + figures.bytes + slab_size - 1) / slab_size - total.slabs;
+        if (figures.bytes + figures.hits + figures.evictions + figures.failures == 0)
             continue;
         add_up(&total, &figures);
         proto_begin_map(reply, NULL);
-        proto_put_uint(reply, "id", i);
-        proto_put_uint(reply, "chunk_size", classes[i].chunk_size);
+        proto_put_uint(reply, "id", pool->by_size[i]);
+        proto_put_uint(reply, "chunk_size", class->chunk_size);
         put_figures(reply, &figures);
         proto_end(reply);
     }
@@ -139,8 +144,7 @@ static const char *state_of(const struct scanner *scanner, const struct pool *po
     return deletion_awaits_clients(scanner, pool) ? "held" : "deleting";
 }
 
-static void put_pool(struct proto_builder *reply, struct scanner *scanner, const struct pool *pool,
-                     const struct sample *samples)
+static void put_pool(struct proto_builder *reply, struct scanner *scanner, const struct pool *pool)
 {
     struct store *store = scanner->store;
 
@@ -153,8 +157,9 @@ static void put_pool(struct proto_builder *reply, struct scanner *scanner, const
     proto_put_uint(reply, "item_limit", pool->item_limit);
     put_settings(reply, &pool->definition);
 
-    struct figures total = put_classes(reply, store, pool, samples);
+    struct figures total = put_classes(reply, store, pool);
 
+    total.slabs = pool->slab_count;
     put_figures(reply, &total);
     proto_end(reply);
 }
@@ -162,13 +167,10 @@ static void put_pool(struct proto_builder *reply, struct scanner *scanner, const
 void status_put_pools(struct proto_builder *reply, struct scanner *scanner)
 {
     struct store *store = scanner->store;
-    struct sample samples[MAX_POOLS * MAX_CLASSES] = {0};
-
-    sample_items(store, samples);
     proto_begin_array(reply, "pools");
     for (uint32_t id = 0; id < store->arena.geometry.pool_count; id++) {
         if (store->ledger.pools[id].class_count > 0)
-            put_pool(reply, scanner, &store->ledger.pools[id], samples);
+            put_pool(reply, scanner, &store->ledger.pools[id]);
     }
     proto_end(reply);
 }

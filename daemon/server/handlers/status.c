@@ -39,23 +39,13 @@ static void put_client_counters(struct proto_builder *reply, const struct store 
     }
 }
 
-static uint64_t pool_bytes_used(struct store *store, const struct pool *pool)
-{
-    const struct size_class *classes = pool_classes(store, pool);
-    uint64_t bytes = 0;
-
-    for (uint32_t i = 0; i < pool->class_count; i++)
-        bytes += (uint64_t)classes[i].counts[CHUNK_LINKED] * classes[i].chunk_size;
-    return bytes;
-}
-
 static void put_memory(struct proto_builder *reply, struct store *store)
 {
     const struct arena_geometry *geometry = &store->arena.geometry;
     uint64_t used = 0;
 
     for (uint32_t id = 0; id < geometry->pool_count; id++)
-        used += pool_bytes_used(store, &store->ledger.pools[id]);
+        used += store->ledger.pools[id].bytes;
     proto_begin_map(reply, "memory");
     proto_put_uint(reply, "bytes", geometry->size + store->ledger.mapping.size);
     proto_put_uint(reply, "item_bytes", used);

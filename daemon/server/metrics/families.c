@@ -28,7 +28,7 @@ static const struct family of_cache[] = {
     GAUGE("memory.index_capacity", "memory_index_capacity_items", "Items that the index has room for"),
     GAUGE("memory.slab_bytes", "memory_slab_bytes", "Size of one slab"),
     GAUGE("memory.slabs", "memory_slabs", "Slabs in the arena"),
-    GAUGE("memory.free_slabs", "memory_free_slabs", "Slabs that no size class has"),
+    GAUGE("memory.free_slabs", "memory_free_slabs", "Slabs that no pool has"),
     GAUGE("memory.given_back_slabs", "memory_given_back_slabs", "Slabs that the kernel has for now"),
     {0},
 };
@@ -37,6 +37,7 @@ static const struct family of_pools[] = {
     GAUGE("size", "size_bytes", "The most memory that it may take"),
     GAUGE("item_limit", "limit_items", "Its share of the index"),
     GAUGE("slabs", "slabs", "Slabs that it has"),
+    GAUGE("allotted", "allotted_bytes", "Memory that has been cut into chunks for it"),
     GAUGE("used", "used_bytes", "Size of the chunks that hold its items"),
     GAUGE("fragmentation_bytes", "fragmentation_bytes",
      "Room that items leave unused in their chunks, by sampling"),

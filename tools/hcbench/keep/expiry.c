@@ -35,7 +35,7 @@ struct run {
 
 static struct key key_at(const struct run *run, uint64_t number)
 {
-    return (struct key){run->phase->family, number};
+    return (struct key){run->phase->series, number};
 }
 
 static size_t size_at(const struct run *run, uint64_t number, bool expires)

@@ -19,7 +19,7 @@ struct holder {
 static uint64_t flood_length(const struct pool *pool, const struct phase *phase)
 {
     struct amount amount = {0};
-    struct key key = {phase->family, 0};
+    struct key key = {phase->series, 0};
     do {
         amount_add(&amount, plan_size(phase->sizes, key));
         key.number++;
@@ -39,7 +39,7 @@ static int write_all(struct busy_set *busy, const struct phase *flood)
 {
     uint64_t length = flood_length(busy->pool, flood);
     int error = 0;
-    for (struct key key = {flood->family, 0}; key.number < length && !error; key.number++)
+    for (struct key key = {flood->series, 0}; key.number < length && !error; key.number++)
         error = write_one(busy, flood, key);
     return error;
 }
@@ -47,10 +47,10 @@ static int write_all(struct busy_set *busy, const struct phase *flood)
 /* Takes handles on random items of a flood, until there are `wanted` in all. */
 static int hold(struct holder *holder, struct pool *pool, const struct phase *flood, unsigned wanted)
 {
-    struct random random = random_seeded(flood->family, wanted);
+    struct random random = random_seeded(flood->series, wanted);
     uint64_t length = flood_length(pool, flood);
     for (unsigned i = 0; i < wanted * TRIES_FOR_A_HANDLE && pool->handles < wanted; i++) {
-        struct key key = {flood->family, random_next(&random) % length};
+        struct key key = {flood->series, random_next(&random) % length};
         double more = pool_share(pool, plan_size(flood->sizes, key));
         if (holder->share + more > MOST_HELD_SHARE)
             continue;
@@ -70,7 +70,7 @@ static int gather_handles(struct holder *holder, struct busy_set *busy, const st
 {
     int error = pool_connect(busy->pool, &holder->client);
     for (unsigned wave = 1; wave <= WAVES && !error; wave++) {
-        struct phase flood = {.family = phase->family + wave, .sizes = phase->other_sizes, .share = 1};
+        struct phase flood = {.series = phase->series + wave, .sizes = phase->other_sizes, .share = 1};
         error = write_all(busy, &flood);
         if (!error)
             error = hold(holder, busy->pool, &flood, phase->handles * wave / WAVES);
@@ -93,7 +93,7 @@ int flood_run(struct busy_set *busy, const struct phase *phase)
 int churn_run(struct busy_set *busy, const struct phase *phase)
 {
     double most = busy->count ? MOST_CHURN_SHARE / pool_share(busy->pool, phase->sizes.most) : CHURN_KEYS;
-    for (struct key key = {phase->family, 0}; (double)key.number < fmin(most, CHURN_KEYS); key.number++) {
+    for (struct key key = {phase->series, 0}; (double)key.number < fmin(most, CHURN_KEYS); key.number++) {
         int result = write_one(busy, phase, key);
         if (!result)
             result = pool_judge_write(busy->pool, hc_remove(busy->pool->client, &key, sizeof key), 0);

@@ -20,7 +20,7 @@ static const struct promise {
     bool keeps_batches; /* of items that have yet to be read */
 } promises[] = {
     {NULL, 0.65, true},       {"lru", 0.65, true}, {"2q", 0.3, true},     {"s3-fifo", 0.2, false},
-    {"adaptive", 0.2, false}, {"sieve", 0, false}, {"tinylfu", 0, false}, {"w-tinylfu", 0, false},
+    {"adaptive", 0.65, true}, {"sieve", 0, false}, {"tinylfu", 0, false}, {"w-tinylfu", 0, false},
 };
 
 #define PROMISE_COUNT (sizeof promises / sizeof *promises)
@@ -50,7 +50,7 @@ static double log_uniform(struct random *random, double least, double most)
 
 size_t plan_size(struct size_range sizes, struct key key)
 {
-    struct random random = random_seeded(key.family, key.number);
+    struct random random = random_seeded(key.series, key.number);
     return (size_t)fmin(log_uniform(&random, (double)sizes.least, (double)sizes.most + 1),
                         (double)sizes.most);
 }
@@ -159,7 +159,7 @@ static void draw_phase(struct plan *plan, const struct pool *pool, unsigned inde
     struct random *random = &plan->random;
     const struct promise *promise = promise_of(plan->policy);
     struct phase *phase = &plan->phases[index];
-    *phase = (struct phase){.family = random_next(random), .ttl_seconds = one_in(random, 4) ? LONG_TTL : 0};
+    *phase = (struct phase){.series = random_next(random), .ttl_seconds = one_in(random, 4) ? LONG_TTL : 0};
     if (one_in(random, index == 0 && plan->has_neighbour ? 2 : 20))
         draw_churn(random, pool, phase);
     else if (one_in(random, index == 0 ? 6 : 20))
@@ -179,7 +179,7 @@ void plan_traffic(struct plan *plan, const struct pool *whole)
         bounded.largest_size = TINY_SIZE;
     const struct pool *pool = &bounded;
     plan->has_neighbour = plan->pool_size && (double)plan->memory <= LARGE_POOL && one_in(random, 3);
-    plan->neighbour = (struct phase){.kind = PHASE_FLOOD, .family = random_next(random)};
+    plan->neighbour = (struct phase){.kind = PHASE_FLOOD, .series = random_next(random)};
     plan->neighbour.share = log_uniform(random, 1.1, 3);
     plan->neighbour.sizes = draw_sizes(random, 2 * TINY_SIZE);
     draw_busy(plan, pool);

@@ -35,7 +35,7 @@ enum phase_kind {
 
 struct phase {
     enum phase_kind kind;
-    uint64_t family;         /* of its keys */
+    uint64_t series;         /* of its keys */
     struct size_range sizes; /* log-uniform */
     double share;            /* a flood's length, a set's or a batch's size, or the part that expires */
     uint32_t ttl_seconds;

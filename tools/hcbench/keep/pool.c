@@ -14,8 +14,8 @@
 #include <stdlib.h>
 
 #define POOL_NAME "keep"
-#define PATIENCE_MS 300000 /* a slow daemon is not what is being looked for */
-#define LARGEST_PART 16    /* no value is more than this part of the pool */
+#define PATIENCE_MS 60000 /* a slow daemon is not what is being looked for */
+#define LARGEST_PART 16   /* no value is more than this part of the pool */
 #define LARGEST_SIZE (32u << 20)
 #define HEADER_SIZE 16
 #define NODE_SIZE 16

@@ -55,7 +55,7 @@ struct pool {
 
 /* Keys come in families, each of which belongs to one part of a scenario. */
 struct key {
-    uint64_t family, number;
+    uint64_t series, number;
 };
 
 /* An amount of items, by the least that they can take. */

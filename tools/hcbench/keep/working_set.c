@@ -18,7 +18,7 @@ struct run {
 
 static uint64_t count_keys(const struct pool *pool, const struct phase *phase)
 {
-    struct key key = {phase->family, 0};
+    struct key key = {phase->series, 0};
     for (double share = 0; share < phase->share; key.number++)
         share += pool_share(pool, plan_size(phase->sizes, key));
     return key.number;
@@ -27,7 +27,7 @@ static uint64_t count_keys(const struct pool *pool, const struct phase *phase)
 /* Reads the key, or writes it, or both if the read misses. Returns 1 for a hit. */
 static int request(struct run *run, uint64_t number, bool reads, bool writes)
 {
-    struct key key = {run->phase->family, number};
+    struct key key = {run->phase->series, number};
     size_t size = plan_size(run->phase->sizes, key);
     int error = busy_keep_pace(run->busy, size);
     if (error)
@@ -73,7 +73,7 @@ static unsigned allowed_passes(const struct phase *phase)
 
 int working_set_run(struct busy_set *busy, const struct phase *phase, struct working_set_result *out)
 {
-    struct run run = {busy, phase, random_seeded(phase->family, 0), count_keys(busy->pool, phase)};
+    struct run run = {busy, phase, random_seeded(phase->series, 0), count_keys(busy->pool, phase)};
     bool in_batches = phase->kind == PHASE_BATCHES;
     busy->is_excused = phase->kind == PHASE_SKEWED;
     *out = (struct working_set_result){.keys = run.keys};
