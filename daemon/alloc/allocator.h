@@ -40,6 +40,7 @@ struct allocator {
     uint64_t supplied_classes[CLASS_WORDS]; /* a bit for each class that has a supply */
     struct release releases[RELEASE_DEPTHS * RELEASES_PER_DEPTH];
     unsigned release_count;
+    uint32_t releases_begun;        /* it wraps */
     uint32_t next_to_reap;          /* the slab where the reaper goes on */
     const struct pool *reaped_pool; /* in which it is finding many, and has yet to finish */
     uint32_t search_seed;           /* varies where the pages for a release are looked for */

@@ -3,6 +3,7 @@
 #include "daemon/alloc/provide.h"
 #include "daemon/alloc/releases.h"
 #include "daemon/alloc/remnants.h"
+#include "daemon/state/demands.h"
 #include "daemon/tiers/settle.h"
 #include "shm/crash_point.h"
 
@@ -107,9 +108,9 @@ static bool find_room(struct allocator *allocator, const struct release *release
                       uint32_t count)
 {
     struct store *store = allocator->store;
-    bool is_thrifty = release->reach != REACH_IN_USE && run->class != release->receiver &&
-                      release->receiver->failed_releases < THRIFTY_TRIES;
     uint32_t before = run->class->free.count + class_leaving(run->class);
+    bool is_thrifty = release->reach != REACH_IN_USE && release->receiver &&
+                      run->class != release->receiver && release->receiver->failed_releases < THRIFTY_TRIES;
 
     if (release->pool->definition.stage != POOL_IN_USE ||
         !provide_chunks(allocator, (struct need){run->class, count, release->reach, release->depth + 1,
@@ -156,7 +157,8 @@ static bool advance_run(struct allocator *allocator, const struct release *relea
     return release->reach != REACH_AHEAD && left.parked > 0 && leave_items(store, run, left);
 }
 
-static void advance(struct allocator *allocator, struct release *release, uint32_t *budget)
+/* Returns whether the release has ended, and so given its receiver whatever it could. */
+static bool advance(struct allocator *allocator, struct release *release, uint32_t *budget)
 {
     struct store *store = allocator->store;
     uint32_t page = release->pages.first;
@@ -166,8 +168,10 @@ static void advance(struct allocator *allocator, struct release *release, uint32
         page = run->pages.end;
         goes_on = advance_run(allocator, release, run, budget) && !store_is_damaged(store);
     }
-    if (!goes_on || !release_next_run(store, release, release->pages.first))
-        releases_end(allocator, release);
+    if (goes_on && release_next_run(store, release, release->pages.first))
+        return false;
+    releases_end(allocator, release);
+    return true;
 }
 
 void evacuate_advance(struct allocator *allocator)
@@ -175,6 +179,12 @@ void evacuate_advance(struct allocator *allocator)
     uint32_t budget = MOVES_A_ROUND;
 
     /* Backwards, as one that ends is replaced by the last. */
-    for (unsigned i = allocator->release_count; i-- > 0 && !store_is_damaged(allocator->store);)
-        advance(allocator, &allocator->releases[i], &budget);
+    for (unsigned i = allocator->release_count; i-- > 0 && !store_is_damaged(allocator->store);) {
+        const struct size_class *receiver = allocator->releases[i].receiver;
+
+        /* The writer comes first, or the next release might take the new run away again. */
+        if (advance(allocator, &allocator->releases[i], &budget) &&
+            demands_wait_for(allocator->store, receiver))
+            return;
+    }
 }

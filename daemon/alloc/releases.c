@@ -42,6 +42,7 @@ void releases_begin(struct allocator *allocator, struct release release)
             set_draining(store, run_at(store, page), true);
     }
     allocator->releases[allocator->release_count++] = release;
+    allocator->releases_begun++;
     store->has_work = true;
 }
 

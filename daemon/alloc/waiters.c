@@ -14,6 +14,10 @@
 /* Pins that last only for a call can make a small pool look hopeless for a moment. */
 #define HOPELESS_MS 50
 #define REFUSAL_MS 500
+/*
+ * Where nearly all is pinned, releases can undo each other for ever. A demand gives each reach only so many.
+ */
+#define RELEASES_PER_REACH 1024
 
 /* A chunk that is too large is better than a failed write, or the loss of an item that is in use. */
 static bool arrange_larger_chunk(struct allocator *allocator, struct demand *demand, enum reach reach)
@@ -41,6 +45,12 @@ static bool slab_is_coming(struct allocator *allocator, const struct pool *pool)
            releases_slabs_leaving(allocator, NULL) > 0;
 }
 
+static bool is_futile(const struct allocator *allocator, const struct demand *demand, enum reach reach)
+{
+    return !demand->is_new &&
+           allocator->releases_begun - demand->releases_before > (reach - REACH_AHEAD) * RELEASES_PER_REACH;
+}
+
 /* False if there is no way to get the demand a chunk. */
 static bool arrange_chunk(struct allocator *allocator, struct demand *demand)
 {
@@ -48,7 +58,8 @@ static bool arrange_chunk(struct allocator *allocator, struct demand *demand)
     uint32_t leaving = class_leaving(class);
 
     for (enum reach reach = REACH_IDLE; reach <= REACH_IN_USE; reach++) {
-        if (provide_chunks(allocator, (struct need){class, 1, .reach = reach})) {
+        if (!is_futile(allocator, demand, reach) &&
+            provide_chunks(allocator, (struct need){class, 1, .reach = reach})) {
             /* Only what flash is holding up needs no further round: its progress brings one. */
             allocator->store->has_work |=
                 !allocator->tiers->flash || class_leaving(class) != leaving || class->free.count > 0;
@@ -120,6 +131,8 @@ void waiters_note_shortages(struct allocator *allocator)
     struct demand *demand;
 
     TAILQ_FOREACH(demand, &allocator->store->demands, in_list) {
+        if (demand->is_new)
+            demand->releases_before = allocator->releases_begun;
         if (demand->is_new && demand->class)
             supplier_note_shortage(allocator, demand->class);
         demand->is_new = false;

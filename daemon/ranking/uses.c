@@ -15,7 +15,7 @@ struct class_context {
 static struct class_context *context_for(struct store *store, struct class_context *last,
                                          const struct size_class *class)
 {
-    if (last->class != class) {
+    if (!last->class || last->class != class) {
         if (!last->class || last->class->pool != class->pool)
             last->ghosts = pool_ghosts(store, pool_of(store, class));
         if (policy_keeps_lists(&class->policy))

@@ -19,7 +19,8 @@ static void visit_chunk(struct store *store, chunk_id id, enum chunk_state state
         visit(store, &entry, context);
 }
 
-static void visit_in_order(struct store *store, chunk_id *const *orders, entry_visitor *visit, void *context)
+static void visit_in_order(struct store *store, chunk_id *const *orders, uint32_t class_count,
+                           entry_visitor *visit, void *context)
 {
     const struct node_list *victims = state_list(store, CHUNK_VICTIM);
     chunk_id id = victims->oldest;
@@ -28,7 +29,7 @@ static void visit_in_order(struct store *store, chunk_id *const *orders, entry_v
          i++, id = node_at(&store->nodes, id)->newer)
         visit_chunk(store, id, CHUNK_VICTIM, visit, context);
     for (uint64_t slice = 0; slice < SLICES; slice++) {
-        for (uint32_t number = 0; number < store->arena.geometry.pool_count * MAX_CLASSES; number++) {
+        for (uint32_t number = 0; number < class_count; number++) {
             uint64_t count = store->ledger.classes[number].counts[CHUNK_LINKED];
 
             for (uint64_t i = count * slice / SLICES;
@@ -48,7 +49,7 @@ void order_visit(struct store *store, entry_visitor *visit, void *context)
            (orders[count] = victims_in_order(store, &store->ledger.classes[count])))
         count++;
     if (orders && count == class_count)
-        visit_in_order(store, orders, visit, context);
+        visit_in_order(store, orders, class_count, visit, context);
     else
         index_visit(store, 0, store->arena.geometry.bucket_count, visit, context);
     while (count > 0)

@@ -46,3 +46,14 @@ int64_t demands_longest_wait(const struct store *store)
 {
     return TAILQ_EMPTY(&store->demands) ? 0 : store->now_ms - TAILQ_FIRST(&store->demands)->since;
 }
+
+bool demands_wait_for(const struct store *store, const struct size_class *class)
+{
+    const struct demand *demand;
+
+    TAILQ_FOREACH(demand, &store->demands, in_list) {
+        if (class && demand->class == class)
+            return true;
+    }
+    return false;
+}

@@ -20,7 +20,8 @@ struct demand {
     struct size_class *class; /* NULL for an index slot */
     uint64_t hash;
     unsigned pool;
-    bool is_new; /* no round has seen it yet */
+    bool is_new;              /* no round has seen it yet */
+    uint32_t releases_before; /* how many had begun when a round first saw it */
     int64_t since;
     int64_t hopeless_since; /* 0 while a chunk is on its way */
 };
@@ -31,6 +32,8 @@ void demand_slot(struct store *store, struct demand *demand, uint64_t hash, unsi
                  demand_callback *done);
 
 void demands_cancel_all(struct store *store);
+
+bool demands_wait_for(const struct store *store, const struct size_class *class);
 
 /* How long the oldest demand has waited, in milliseconds. */
 int64_t demands_longest_wait(const struct store *store);

@@ -112,14 +112,14 @@ int ledger_map(const char *instance, const struct arena *arena, struct mapping *
         return error;
 
     const struct ledger_identity *identity = out->base;
+    bool is_ledger = out->size >= sizeof(*identity) && identity->magic == LEDGER_MAGIC;
 
-    if (out->size < sizeof(*identity) || identity->magic != LEDGER_MAGIC)
-        error = -EBADMSG;
-    else if (!ledger_version_is_known(identity->version))
+    /* A later version may have another identity. */
+    if (is_ledger && !ledger_version_is_known(identity->version))
         error = -EPROTONOSUPPORT;
-    else if (identity->checksum != identity_checksum(identity) || identity->arena_id != arena->id ||
-             identity->max_clients > UINT32_MAX)
-        error = -EBADMSG; // NOLINT(bugprone-branch-clone): a later version may have another identity
+    else if (!is_ledger || identity->checksum != identity_checksum(identity) ||
+             identity->arena_id != arena->id || identity->max_clients > UINT32_MAX)
+        error = -EBADMSG;
     if (error < 0)
         mapping_close(out);
     return error;

@@ -29,6 +29,13 @@ class Current(unittest.TestCase):
         for name in "protected_uses", "writes", "working_sets":
             self.assertGreater(report["checked"][name], 0, name)
 
+    def test_every_write_is_answered_in_a_tiny_pool_full_of_handles(self):
+        for _ in range(4):
+            _, report = hcbench("keep", "--hcd", os.environ["HCD"], "--seed", 7, "--first", 51, "--scenarios", 1,
+                                "--max-memory", "1G")
+            self.assertEqual(report["scenarios"], 1)
+            self.assertGreater(report["checked"]["working_sets"], 0)
+
     def test_a_policy_that_ignores_hits_is_refused(self):
         done = subprocess.run([os.environ["HCBENCH"], "keep", "--policy", "fifo"], capture_output=True, text=True)
         self.assertEqual(done.returncode, 2)

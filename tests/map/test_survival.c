@@ -134,21 +134,18 @@ static hc_client *start_with_map(struct testbed *bed)
     return client;
 }
 
-/*
- * Fillers of every size that a head or a bucket may have. Their keys are new, or they would count as used,
- * and it might take so many that flash turned over.
- */
+/* Fillers of every size that a head or a bucket may have. */
 static void push_out_of_dram(hc_client *client)
 {
-    static uint32_t key;
     hc_handle *head = NULL;
 
     for (uint32_t n = 0; hc_find_with(client, MAP_KEY, HC_DRAM_ONLY | HC_PEEK, &head) != -ENOENT; n++) {
         assert_true(n < 20 * TURNOVER);
-        assert_int_equal(value_set(client, key++, 1, 500 + n % TURNOVER * 7 % 4000), 0);
+        assert_int_equal(value_set(client, n % TURNOVER, 1, 500 + n % TURNOVER * 7 % 4000), 0);
     }
 }
 
+/* A map that has been used outlasts many fillers, and flash must not turn over meanwhile. */
 static void map_goes_to_flash_and_comes_back(void **state)
 {
     struct testbed *bed = *state;
