@@ -85,7 +85,7 @@ static bool has_own_fields(const uint8_t *block)
 
     for (size_t i = MAGIC_SIZE; !fits && i < sizeof(stored); i++) {
         for (unsigned bit = 0; !fits && bit < CHAR_BIT; bit++) {
-            bytes[i] ^= 1u << bit;
+            bytes[i] ^= (uint8_t)(1u << bit);
             fits = stored.checksum == checksum_of(&stored);
             bytes[i] = block[i];
         }
