@@ -37,27 +37,6 @@ static void note_published(struct tiers *tiers, struct chunk *chunk)
         events_note_published(tiers, chunk);
 }
 
-/* A busy key may have been replaced again by now, and then its present item is the heir. */
-static void pass_on_uses(struct tiers *tiers, const struct chunk *old, const struct chunk *successor)
-{
-    struct store *store = tiers->store;
-    struct entry present;
-
-    if (likely(successor->node->state == CHUNK_LINKED)) {
-        uses_inherit(store, successor, old);
-        return;
-    }
-
-    struct key_view key = chunk_key(store, old);
-
-    if (!entry_find(store, &key, &present) || present.chunk.id == old->id)
-        return;
-    if (present.chunk.node->state != CHUNK_LINKED)
-        entry_settle_keyed(tiers, &present);
-    if (present.chunk.node->state == CHUNK_LINKED)
-        uses_inherit(store, &present.chunk, old);
-}
-
 /* The record of the old chunk's own publication may be in a log that is yet to be read. */
 static void note_replacement(struct tiers *tiers, const struct chunk *old, const struct chunk *successor)
 {
@@ -68,8 +47,10 @@ static void note_replacement(struct tiers *tiers, const struct chunk *old, const
         store_count(store, COUNTER_replacements);
     if (state == CHUNK_LINKED || state == CHUNK_LEASED)
         clock_note_entry(store, old->class, -1);
-    if (uses_are_inheritable(old))
-        pass_on_uses(tiers, old, successor);
+    if (uses_are_inheritable(old) && likely(successor->node->state == CHUNK_LINKED))
+        uses_inherit(store, successor, old);
+    else if (uses_are_inheritable(old))
+        entry_pass_on_uses(tiers, old); /* a busy key may have been replaced again by now */
     if (state == CHUNK_LINKED || state == CHUNK_LEASED)
         chunk_move(store, old, CHUNK_SUSPECT);
     if (events_are_wanted(tiers))

@@ -37,7 +37,7 @@ static void admit(struct tiers *tiers, const struct entry *entry)
     }
 }
 
-bool entry_settle_keyed(struct tiers *tiers, struct entry *entry)
+static bool settle(struct tiers *tiers, struct entry *entry)
 {
     struct store *store = tiers->store;
     const struct chunk *chunk = &entry->chunk;
@@ -58,6 +58,31 @@ bool entry_settle_keyed(struct tiers *tiers, struct entry *entry)
     }
     if (chunk->node->state == CHUNK_LINKED || chunk->node->state == CHUNK_LEASED)
         chunk_move(store, chunk, CHUNK_SUSPECT);
+    return false;
+}
+
+void entry_pass_on_uses(struct tiers *tiers, const struct chunk *old)
+{
+    struct key_view key = chunk_key(tiers->store, old);
+    struct entry present;
+
+    if (!entry_find(tiers->store, &key, &present) || present.chunk.id == old->id)
+        return;
+    if (present.chunk.node->state != CHUNK_LINKED)
+        settle(tiers, &present);
+    if (present.chunk.node->state == CHUNK_LINKED)
+        uses_inherit(tiers->store, &present.chunk, old);
+}
+
+bool entry_settle_keyed(struct tiers *tiers, struct entry *entry)
+{
+    bool was_linked = entry->chunk.node->state == CHUNK_LINKED;
+
+    if (settle(tiers, entry))
+        return true;
+    /* If it was replaced, its chunk may be reused before the writer's record says so. */
+    if (was_linked && worth_was_used(entry->chunk.node) && !store_is_damaged(tiers->store))
+        entry_pass_on_uses(tiers, &entry->chunk);
     return false;
 }
 

@@ -13,6 +13,9 @@ bool entry_settle(struct tiers *tiers, const struct chunk *chunk);
 /* The same, for a caller that has the chunk and its key in `entry` already. */
 bool entry_settle_keyed(struct tiers *tiers, struct entry *entry);
 
+/* Gives the past uses of an item that has left the index to whichever item has its key now. */
+void entry_pass_on_uses(struct tiers *tiers, const struct chunk *old);
+
 /*
  * Publishes a chunk that the daemon has filled, if its key has no entry. -EEXIST, or -ENOSPC for full
  * buckets.
