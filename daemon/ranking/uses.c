@@ -184,6 +184,12 @@ void uses_inherit(struct store *store, const struct chunk *heir, const struct ch
         uses_touch(store, heir);
 }
 
+void uses_reprieve(struct store *store, const struct chunk *chunk)
+{
+    if (chunk->node->state == CHUNK_VICTIM && chunk->node->cause <= LEAVES_FOR_INDEX)
+        link_chunk(store, chunk);
+}
+
 void uses_share(struct store *store, const struct chunk *link, const struct node *head)
 {
     if (link->node->state == CHUNK_VICTIM)

@@ -22,6 +22,9 @@ static inline bool uses_are_inheritable(const struct chunk *old)
     return old->node->state == CHUNK_LINKED || worth_was_used(old->node);
 }
 
+/* Takes back an item that was chosen as a victim before its past was known. Does nothing to any other. */
+void uses_reprieve(struct store *store, const struct chunk *chunk);
+
 /* An update is a use. `heir` is linked, and has taken the place of `old` or of one of its successors. */
 void uses_inherit(struct store *store, const struct chunk *heir, const struct chunk *old);
 

@@ -70,6 +70,8 @@ void entry_pass_on_uses(struct tiers *tiers, const struct chunk *old)
         return;
     if (present.chunk.node->state != CHUNK_LINKED)
         settle(tiers, &present);
+    if (worth_was_used(old->node))
+        uses_reprieve(tiers->store, &present.chunk);
     if (present.chunk.node->state == CHUNK_LINKED)
         uses_inherit(tiers->store, &present.chunk, old);
 }
