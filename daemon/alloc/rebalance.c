@@ -28,7 +28,7 @@
 #define LEAST_RUN_PAGES 2u
 
 /* A release that fails would fail again, so a class soon stops asking unless a write depends on it. */
-static const uint8_t most_failures[] = {[BID_BALANCE] = 1, [BID_SUPPLY] = 1, [BID_IDLE] = 4, [BID_ANY] = 16};
+static const uint8_t most_failures[] = {[BID_BALANCE] = 1, [BID_SUPPLY] = 1, [BID_IDLE] = 16, [BID_ANY] = 32};
 
 /* A strategy decides only how memory is balanced. What a write cannot do without goes by worth. */
 static enum rebalance_strategy strategy_for(struct store *store, const struct size_class *class, enum bid bid)
