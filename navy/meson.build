@@ -9,6 +9,7 @@ navy_sources = block_cache_sources + small_engine_sources + files(
   'device/file.c',
   'device/media.c',
   'device/memory.c',
+  'device/needs.c',
   'device/open.c',
   'device/stripe.c',
   'driver/admission.c',

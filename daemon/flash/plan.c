@@ -5,6 +5,7 @@
 #include "daemon/flash/recent_keys.h"
 #include "daemon/system/log.h"
 #include "daemon/system/shared_memory.h"
+#include "navy/survey.h"
 #include "shm/flash_filter.h"
 #include "shm/item.h"
 
@@ -12,6 +13,7 @@
 #define MEMORY_PER_HIT_REMEMBERED 256
 
 static_assert(MAX_TIERS * NAVY_MAX_FILTERS <= MAX_FILTER_PLANES, "clients read every filter");
+static_assert(MAX_TIERS * NAVY_MAX_STRIPES <= NAVY_SURVEY_CAPACITY, "one survey covers every tier");
 
 static uint64_t round_to_page(uint64_t size)
 {
@@ -136,10 +138,11 @@ int flash_plan_make(const struct options *options, uint32_t max_value_size, stru
 
 int flash_plan_probe(const struct flash_plan *plan, bool (*is_held)(const char *path))
 {
+    struct navy_survey survey = {.is_held = is_held};
     char reason[NAVY_REASON_SIZE];
 
     for (const struct tier_plan *tier = plan->tiers; tier < plan->tiers + plan->tier_count; tier++) {
-        int error = is_held && is_held(tier->config.path) ? 0 : navy_probe(&tier->config, reason);
+        int error = navy_survey_add(&survey, &tier->config, reason);
 
         if (error < 0)
             return refuse(plan, tier, error, reason);

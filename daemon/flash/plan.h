@@ -34,7 +34,7 @@ struct flash_plan {
 /* Logs the cause of a failure. The plan points into the options and into itself. */
 int flash_plan_make(const struct options *options, uint32_t max_value_size, struct flash_plan *out);
 
-/* Whether the tiers' devices may be taken. Skips those at the paths for which `is_held` is true. */
+/* Whether the tiers' devices may be taken, and have room. Tries no lock of a path that `is_held`. */
 int flash_plan_probe(const struct flash_plan *plan, bool (*is_held)(const char *path));
 
 #endif

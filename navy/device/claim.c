@@ -9,6 +9,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/param.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -44,7 +45,7 @@ static int explain_errno(char *reason, int error, const char *action, const char
     return navy_explain(reason, error, "cannot %s flash %s: %s.", action, path, strerror(-error));
 }
 
-static int take_guard(struct claim *claim, const char *path, bool create, char *reason)
+static int open_guard(struct claim *claim, const char *path, bool create, char *reason)
 {
     struct stat status;
 
@@ -52,11 +53,19 @@ static int take_guard(struct claim *claim, const char *path, bool create, char *
     if (stat(path, &status) == 0 && !S_ISREG(status.st_mode) && !S_ISBLK(status.st_mode))
         return navy_explain(reason, -EINVAL, "flash %s is neither a file nor a block device.", path);
     claim->guard = open(path, O_RDWR | O_CLOEXEC | O_NOCTTY | (create ? O_CREAT : 0), 0600);
-    if (claim->guard < 0)
+    if (claim->guard < 0 || fstat(claim->guard, &status) < 0)
         return explain_errno(reason, -errno, "open", path);
+    claim->is_block_device = S_ISBLK(status.st_mode);
+    return 0;
+}
 
-    int error = lock_byte(claim->guard, GUARD_BYTE, GUARD_WAIT_MS);
+static int take_guard(struct claim *claim, const char *path, bool create, char *reason)
+{
+    int error = open_guard(claim, path, create, reason);
 
+    if (error < 0)
+        return error;
+    error = lock_byte(claim->guard, GUARD_BYTE, GUARD_WAIT_MS);
     if (error == -EBUSY)
         return navy_explain(reason, error,
                             "flash %s is in use by another process. Stop it, or use another path.", path);
@@ -69,7 +78,6 @@ static int open_for_io(struct claim *claim, const char *path, char *reason)
 
     if (fstat(claim->guard, &guarded) < 0)
         return explain_errno(reason, -errno, "examine", path);
-    claim->is_block_device = S_ISBLK(guarded.st_mode);
 
     /* On a block device, O_EXCL fails if it is mounted or part of a volume. */
     claim->descriptor = open(path, O_RDWR | O_CLOEXEC | O_NOCTTY | (claim->is_block_device ? O_EXCL : 0));
@@ -182,13 +190,22 @@ static int check_creatable(const char *path, char *reason)
     return navy_explain(reason, error, "cannot create flash %s: %s.", path, strerror(-error));
 }
 
-int claim_probe(const struct navy_config *config, device_recognizer *recognize, char *reason)
+/* All of claim_take() that needs no lock. */
+static int inspect(struct claim *claim, const struct navy_config *config, device_recognizer *recognize,
+                   char *reason)
 {
-    struct claim claim;
-    int error = claim_take(&claim, config, recognize, false, reason);
+    int error = open_guard(claim, config->path, false, reason);
 
-    if (error == 0)
-        claim_release(&claim);
+    return error < 0 ? error : check_contents(claim, config, recognize, reason);
+}
+
+int claim_probe(const struct navy_config *config, device_recognizer *recognize, bool is_held, char *reason)
+{
+    struct claim claim = {.guard = -1, .descriptor = -1};
+    int error = is_held ? inspect(&claim, config, recognize, reason)
+                        : claim_take(&claim, config, recognize, false, reason);
+
+    claim_release(&claim);
     return error == -ENOENT ? check_creatable(config->path, reason) : error;
 }
 
@@ -222,7 +239,7 @@ static int resize_file(int descriptor, uint64_t old_size, uint64_t size)
         return 0;
 
     /* A failed allocation keeps what it got, which would leave the file system full. */
-    return ftruncate(descriptor, DEVICE_BLOCK) == 0 ? error : -errno;
+    return ftruncate(descriptor, (off_t)MAX(old_size, DEVICE_BLOCK)) == 0 ? error : -errno;
 }
 
 int claim_resize(struct claim *claim, uint64_t size)

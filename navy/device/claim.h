@@ -20,9 +20,12 @@ struct claim {
 /* -EBUSY if it is in use, -EEXIST if it holds someone else's data, -ENOENT if absent and not `create`. */
 int claim_take(struct claim *claim, const struct navy_config *config, device_recognizer *recognize,
                bool create, char *reason);
-/* Checks that claim_take() with `create` would succeed, and changes nothing. */
-int claim_probe(const struct navy_config *config, device_recognizer *recognize, char *reason);
-/* Gives a file this size, allocated where the file system can. Leaves a block device alone. */
+/* Checks that claim_take() with `create` would succeed, and changes nothing. `is_held` skips the locks. */
+int claim_probe(const struct navy_config *config, device_recognizer *recognize, bool is_held, char *reason);
+/*
+ * Gives a file this size, allocated where the file system can. A file that cannot grow keeps what it has.
+ * Leaves a block device alone.
+ */
 int claim_resize(struct claim *claim, uint64_t size);
 /* Has it this size, with no holes? */
 bool claim_is_allocated(const struct claim *claim, uint64_t size);

@@ -73,6 +73,8 @@ const char *device_path(const struct navy_config *config, unsigned member);
 /* A job's function that carries out a request through its `descriptor`. */
 void device_run_blocking(struct job *job);
 
+int file_device_probe(const struct navy_config *config, device_recognizer *recognize, bool is_held,
+                      char *reason);
 device_opener file_device_open, memory_device_open, stripe_device_open;
 /* The configuration of one member of a striped device. */
 struct navy_config stripe_member_config(const struct navy_config *config, unsigned member);

@@ -188,6 +188,12 @@ static const struct device_methods thread_methods = {
     .close = close_file,
 };
 
+static int explain_no_ring(char *reason, int error)
+{
+    return navy_explain(reason, error, "cannot use io_uring for flash: %s. Allow it, or use threads.",
+                        strerror(-error));
+}
+
 static int start_io(struct file_device *file, enum navy_io io, int wake, char *reason)
 {
     int error = io == NAVY_IO_THREADS ? -ENOSYS : start_ring(file, wake);
@@ -195,12 +201,26 @@ static int start_io(struct file_device *file, enum navy_io io, int wake, char *r
     if (error == 0)
         return 0;
     if (io == NAVY_IO_URING)
-        return navy_explain(reason, error, "cannot use io_uring for flash: %s. Allow it, or use threads.",
-                            strerror(-error));
+        return explain_no_ring(reason, error);
     file->device.methods = &thread_methods;
     file->device.io_name = "threads";
     error = workers_start(IO_THREADS, "navy-io", wake, &file->workers);
     return error < 0 ? navy_explain(reason, error, "cannot start flash threads: %s.", strerror(-error)) : 0;
+}
+
+int file_device_probe(const struct navy_config *config, device_recognizer *recognize, bool is_held,
+                      char *reason)
+{
+    struct io_uring ring;
+    int error = claim_probe(config, recognize, is_held, reason);
+
+    if (error < 0 || config->io != NAVY_IO_URING)
+        return error;
+    error = io_uring_queue_init(1, &ring, 0);
+    if (error < 0)
+        return explain_no_ring(reason, error);
+    io_uring_queue_exit(&ring);
+    return 0;
 }
 
 int file_device_open(const struct navy_config *config, device_recognizer *recognize, int wake,

@@ -256,24 +256,38 @@ static int open_engines(struct navy *navy, bool recover)
     return 0;
 }
 
-/* The superblock goes before the space is reserved, so the file is always either empty or recognizable. */
-static int take_device(struct navy *navy, const char *path, char *reason)
+static int reserve(struct navy *navy, const char *path, char *reason)
 {
     struct device *device = navy->io.device;
     uint64_t size = navy->layout.config.size;
-    int error = write_superblock(navy, 0);
+    int error = device->methods->reserve(device, size);
 
-    if (error == 0)
-        error = io_sync(&navy->io);
-    if (error < 0)
-        return navy_explain(reason, error, "cannot write to flash %s: %s.", path, strerror(-error));
-    error = device->methods->reserve(device, size);
     if (error < 0)
         return navy_explain(reason, error,
                             "cannot reserve %" PRIu64 " MiB for flash %s: %s. Lower the flash size, "
                             "or make room.",
                             size / MIB, path, strerror(-error));
     return 0;
+}
+
+/*
+ * A file with contents grows before its superblock is replaced, so that a lack of room costs nothing. A new
+ * one gets its superblock first, so that it is always either empty or recognizable.
+ */
+static int take_device(struct navy *navy, const char *path, char *reason)
+{
+    uint64_t old_size = navy->io.device->size;
+    bool grows = old_size >= DEVICE_BLOCK && old_size < navy->layout.config.size;
+    int error = grows ? reserve(navy, path, reason) : 0;
+
+    if (error < 0)
+        return error;
+    error = write_superblock(navy, 0);
+    if (error == 0)
+        error = io_sync(&navy->io);
+    if (error < 0)
+        return navy_explain(reason, error, "cannot write to flash %s: %s.", path, strerror(-error));
+    return grows ? 0 : reserve(navy, path, reason);
 }
 
 static void log_start(const struct navy *navy, const char *path, const char *obstacle)
@@ -327,12 +341,17 @@ static int open_device_and_start(struct navy *navy, const struct navy_config *co
     return error;
 }
 
-int navy_probe(const struct navy_config *config, char *reason)
+int navy_survey_add(struct navy_survey *survey, const struct navy_config *config, char *reason)
 {
     struct layout layout;
     int error = layout_compute(config, &layout, reason);
 
-    return error < 0 ? error : device_probe(config, superblock_recognize, reason);
+    return error < 0 ? error : device_probe(config, superblock_recognize, survey, reason);
+}
+
+int navy_probe(const struct navy_config *config, char *reason)
+{
+    return navy_survey_add(&(struct navy_survey){0}, config, reason);
 }
 
 int navy_open(const struct navy_config *config, const struct navy_host *host, struct navy **out, char *reason)

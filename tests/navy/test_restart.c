@@ -144,6 +144,27 @@ static void loaded_index_survives_an_unfinished_open(void **state)
     assert_int_equal(rig_count(rig, 0, ITEMS, 1), ITEMS);
 }
 
+static void file_that_cannot_grow_keeps_its_contents(void **state)
+{
+    struct rig *rig = *state;
+    struct rlimit usual;
+
+    fill_and_seal(rig, TOKEN);
+    assert_int_equal(getrlimit(RLIMIT_FSIZE, &usual), 0);
+    assert_int_equal(setrlimit(RLIMIT_FSIZE, &(struct rlimit){rig->config.size, usual.rlim_max}), 0);
+    rig->config.size += MIB;
+
+    int probed = navy_probe(&rig->config, rig->reason);
+    int opened = rig_try_open(rig, false, TOKEN);
+
+    assert_int_equal(setrlimit(RLIMIT_FSIZE, &usual), 0);
+    assert_int_equal(probed, -EFBIG);
+    assert_int_equal(opened, -EFBIG);
+    rig->config.size -= MIB;
+    rig_open(rig, false, TOKEN, "loaded");
+    assert_int_equal(rig_count(rig, 0, ITEMS, 1), ITEMS);
+}
+
 static void other_settings_are_cold(void **state)
 {
     struct rig *rig = *state;
@@ -371,6 +392,7 @@ int main(void)
         RIG_TEST(damaged_memory_gives_way_to_the_saved_index),
         RIG_TEST(damaged_item_count_does_not_stop_inserts),
         RIG_TEST(loaded_index_survives_an_unfinished_open),
+        RIG_TEST(file_that_cannot_grow_keeps_its_contents),
         RIG_TEST(other_settings_are_cold),
         RIG_TEST(other_io_path_stays_warm),
         RIG_TEST(flipped_bit_in_the_superblock_is_cold),

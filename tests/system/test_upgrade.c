@@ -1,6 +1,7 @@
 /* hcctl upgrade. The daemon runs through a link, which the tests replace as a package manager would. */
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include "tests/system/scene.h"
@@ -168,6 +169,53 @@ static void a_broken_configuration_leaves_the_old_daemon_serving(void **state)
     scene_assert_all_kept(scene);
 }
 
+static void configure_flash(const char *path, const char *size, const char *more)
+{
+    file_write_text(configuration.text,
+                    path_of("memory = 4M\nflash = %s\nflash-size = %s\n%s", path, size, more).text);
+}
+
+/* More than is free, and for a small index, so that it is not memory that runs out. */
+static void configure_too_much_flash(const struct testbed *bed)
+{
+    struct statvfs status;
+
+    assert_int_equal(statvfs(bed->folder, &status), 0);
+
+    unsigned long long gigabytes = (unsigned long long)status.f_blocks * status.f_frsize >> 30;
+
+    configure_flash(bed->flash, path_of("%lluG", gigabytes + 2).text,
+                    "flash-index-items = 100000\nflash-small-engine = none\n");
+}
+
+static void flash_that_cannot_be_had_is_refused_and_nothing_is_lost(void **state)
+{
+    struct scene *scene = *state;
+    struct testbed *bed = scene->bed;
+
+    configuration = path_of("%s/hcd.conf", bed->folder);
+    configure_flash(bed->flash, "64M", "");
+    testbed_configure(bed, "--config", configuration.text);
+    scene_start_filled(scene);
+
+    configure_too_much_flash(bed);
+    scene_expect(scene, REFUSED, "Lower the flash size, or make room", "upgrade");
+    /* The daemon has both of these open. */
+    configure_flash(bed->state_dir, "64M", "");
+    scene_expect(scene, REFUSED, "neither a file nor a block device", "upgrade");
+    configure_flash(bed->log, "64M", "");
+    scene_expect(scene, REFUSED, "holds data that hcd did not write", "upgrade");
+    configure_flash(bed->flash, "64M", path_of("flash-stripes = /.%s\n", bed->flash).text);
+    scene_expect(scene, REFUSED, "another tier or stripe", "upgrade");
+
+    testbed_stop(bed);
+    configure_too_much_flash(bed);
+    assert_false(testbed_try_start(bed, NULL));
+    configure_flash(bed->flash, "64M", "");
+    testbed_start(bed);
+    scene_assert_all_kept(scene);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -178,6 +226,7 @@ int main(void)
         SCENE_TEST(a_broken_binary_leaves_the_old_daemon_serving),
         SCENE_TEST(a_binary_of_another_layout_is_refused),
         SCENE_TEST(a_broken_configuration_leaves_the_old_daemon_serving),
+        SCENE_TEST(flash_that_cannot_be_had_is_refused_and_nothing_is_lost),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
