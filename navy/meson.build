@@ -4,6 +4,7 @@ subdir('small')
 # Test builds compile these again with -DHCD_TESTING, which adds the fault-injecting device.
 navy_sources = block_cache_sources + small_engine_sources + files(
   'device/claim.c',
+  'device/dead.c',
   'device/device.c',
   'device/fault.c',
   'device/file.c',

@@ -1,4 +1,5 @@
 daemon_sources += files(
   'flash.c',
+  'health.c',
   'plan.c',
 )

@@ -5,6 +5,7 @@
 
 #include "daemon/alloc/pool_admin.h"
 #include "daemon/alloc/supplier.h"
+#include "daemon/flash/health.h"
 #include "daemon/lifecycle/arenas.h"
 #include "daemon/lifecycle/configured_pools.h"
 #include "daemon/lifecycle/last_run.h"
@@ -318,6 +319,7 @@ int lifecycle_start(struct cache *cache, const struct instance *instance, const 
     }
     if (instance->options->snapshot)
         snapshot_remove(instance->options->snapshot);
+    flash_warn_of_failed_tiers(cache->tiers.flash);
     registry_unlink_strays(&store->registry);
     atomic_store(&instance->beacon->arena_id, store->arena.id);
     crash_point("beacon-set");

@@ -139,6 +139,24 @@ static int check_contents(struct claim *claim, const struct navy_config *config,
 }
 
 /*
+ * A file system turns read-only when its device fails. So our own file on such a one counts as a failed
+ * device, and any other path there as a mistake.
+ */
+static int judge_read_only(struct claim *claim, const struct navy_config *config,
+                           device_recognizer *recognize, char *reason)
+{
+    struct navy_config unformatted = *config;
+
+    unformatted.format = false;
+    claim->guard = open(config->path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
+
+    int error = claim->guard < 0 ? -errno : check_contents(claim, &unformatted, recognize, reason);
+
+    explain_errno(reason, -EROFS, "open", config->path);
+    return error == -EIO || (error == 0 && claim->size > 0) ? -EIO : -EROFS;
+}
+
+/*
  * A file system that copies on write needs new space for each overwrite, so reserving the file's size would
  * not prevent ENOSPC. btrfs can be told to write in place, but only while the file is empty. Others refuse.
  */
@@ -161,6 +179,8 @@ int claim_take(struct claim *claim, const struct navy_config *config, device_rec
         error = take_descriptor(claim, config->path, reason);
     if (error == 0)
         error = check_contents(claim, config, recognize, reason);
+    if (error == -EROFS && claim->guard < 0)
+        error = judge_read_only(claim, config, recognize, reason);
     if (error < 0)
         claim_release(claim);
     else if (create && claim->size == 0)
@@ -196,6 +216,8 @@ static int inspect(struct claim *claim, const struct navy_config *config, device
 {
     int error = open_guard(claim, config->path, false, reason);
 
+    if (error == -EROFS)
+        return judge_read_only(claim, config, recognize, reason);
     return error < 0 ? error : check_contents(claim, config, recognize, reason);
 }
 

@@ -17,7 +17,10 @@ struct claim {
     uint64_t size;
 };
 
-/* -EBUSY if it is in use, -EEXIST if it holds someone else's data, -ENOENT if absent and not `create`. */
+/*
+ * -EBUSY if it is in use, -EEXIST if it holds someone else's data, -ENOENT if absent and not `create`, -EIO if
+ * it has failed.
+ */
 int claim_take(struct claim *claim, const struct navy_config *config, device_recognizer *recognize,
                bool create, char *reason);
 /* Checks that claim_take() with `create` would succeed, and changes nothing. `is_held` skips the locks. */

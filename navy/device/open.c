@@ -1,5 +1,7 @@
 #include "navy/device/open.h"
 
+#include <errno.h>
+
 #include "navy/device/media.h"
 #include "navy/device/needs.h"
 
@@ -15,6 +17,8 @@ int device_probe(const struct navy_config *config, device_recognizer *recognize,
         error = medium_probe(&member, recognize, survey->is_held && survey->is_held(member.path), reason);
         if (error == 0)
             error = needs_add(survey, &member, reason);
+        else if (error == -EIO)
+            error = 0; /* it will be out of service, which is no reason to refuse the others */
     }
     return error;
 }

@@ -4,6 +4,9 @@
  * The state memory describes the device only if both carry the same run nonce, which changes at every open
  * and every seal. The metadata on the device describes it only while the superblock carries a token, and
  * every open erases the token, durably, before anything else is written.
+ *
+ * A device that fails at the open may keep its token and its nonce. The state memory is then left without a
+ * fingerprint, and the owner never offers a token twice, so neither can vouch for the contents again.
  */
 #include <errno.h>
 #include <inttypes.h>
@@ -12,6 +15,7 @@
 #include <sys/random.h>
 #include <xxhash.h>
 
+#include "navy/device/dead.h"
 #include "navy/device/open.h"
 #include "navy/driver/driver.h"
 #include "navy/layout/superblock.h"
@@ -256,12 +260,20 @@ static int open_engines(struct navy *navy, bool recover)
     return 0;
 }
 
+static void start_out_of_service(struct navy *navy, const char *reason)
+{
+    navy->io.failed = true;
+    navy_log(&navy->host, "flash is out of service until the next start: %s", reason);
+}
+
 static int reserve(struct navy *navy, const char *path, char *reason)
 {
     struct device *device = navy->io.device;
     uint64_t size = navy->layout.config.size;
     int error = device->methods->reserve(device, size);
 
+    if (error == -EIO || error == -EROFS || error == -EPERM)
+        return navy_explain(reason, -EIO, "cannot write to flash %s: %s.", path, strerror(-error));
     if (error < 0)
         return navy_explain(reason, error,
                             "cannot reserve %" PRIu64 " MiB for flash %s: %s. Lower the flash size, "
@@ -272,7 +284,7 @@ static int reserve(struct navy *navy, const char *path, char *reason)
 
 /*
  * A file with contents grows before its superblock is replaced, so that a lack of room costs nothing. A new
- * one gets its superblock first, so that it is always either empty or recognizable.
+ * one gets its superblock first, so that it is always either empty or recognizable. -EIO: the device has failed.
  */
 static int take_device(struct navy *navy, const char *path, char *reason)
 {
@@ -286,7 +298,7 @@ static int take_device(struct navy *navy, const char *path, char *reason)
     if (error == 0)
         error = io_sync(&navy->io);
     if (error < 0)
-        return navy_explain(reason, error, "cannot write to flash %s: %s.", path, strerror(-error));
+        return navy_explain(reason, -EIO, "cannot write to flash %s: %s.", path, strerror(-error));
     return grows ? 0 : reserve(navy, path, reason);
 }
 
@@ -308,16 +320,21 @@ static int start(struct navy *navy, const char *path, char *reason)
         error = open_engines(navy, !obstacle && !navy->state->sealed);
     if (error < 0)
         return navy_explain(reason, error, "cannot start flash %s: %s.", path, strerror(-error));
-    error = take_device(navy, path, reason);
-    if (error < 0)
+    error = navy->io.failed ? 0 : take_device(navy, path, reason);
+    if (error == -EIO)
+        start_out_of_service(navy, reason);
+    else if (error < 0)
         return error;
     admission_init(&navy->admission, &navy->state->admission, &navy->layout.config, &navy->host,
                    navy->state->run_nonce);
     navy->io.observe = navy_observe_request;
     navy->io.observer_context = navy;
     navy->state->sealed = false;
-    navy->state->fingerprint = navy->layout.fingerprint;
-    log_start(navy, path, obstacle);
+    navy->state->fingerprint = navy->io.failed ? 0 : navy->layout.fingerprint;
+    if (navy->io.failed)
+        io_wake(&navy->io); /* for the engines to empty their indexes */
+    else
+        log_start(navy, path, obstacle);
     return 0;
 }
 
@@ -330,12 +347,16 @@ static int open_device_and_start(struct navy *navy, const struct navy_config *co
     if (error < 0)
         return navy_explain(reason, error, "cannot open flash: %s.", strerror(-error));
     error = device_open(config, superblock_recognize, navy->io.wake, &navy->io.device, reason);
+    if (error == -EIO && dead_device_open(config, &navy->io.device) == 0) {
+        start_out_of_service(navy, reason);
+        error = 0;
+    }
     if (error == 0)
         error = start(navy, config->path, reason);
 #ifdef HCD_TESTING
     const char *fault = getenv("HCD_TEST_FLASH_FAULT");
 
-    if (error == 0 && fault && *fault)
+    if (error == 0 && fault && *fault && !navy->io.failed)
         error = fault_device_wrap(&navy->io.device, fault, navy->io.wake, reason);
 #endif
     return error;

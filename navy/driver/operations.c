@@ -46,6 +46,13 @@ bool navy_advance(struct navy *navy)
     bool busy = false;
 
     io_poll(&navy->io);
+
+    /*
+     * The owner is now told that nothing is here, and so stops invalidating, but the index takes many polls to
+     * empty. What is left of it must not be resumed.
+     */
+    if (navy->io.failed && !navy->sealing)
+        navy->state->fingerprint = 0;
     chores_reap(&navy->chores);
     chores_dispatch(&navy->chores);
     for (unsigned i = 0; i < navy->layout.engine_count; i++)

@@ -7,6 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <sys/sendfile.h>
 #include <unistd.h>
 
 #include "tests/failures/child.h"
@@ -125,6 +127,70 @@ static void corrupt_reads_are_misses(void **state)
 {
     assert_misses_but_nothing_wrong(
         *state, (struct fault_case){FAULT("corrupt:12:50"), "60s", "flash.lost.corrupt", false});
+}
+
+/* A file in memory refuses writes once it is sealed. A seal is for good, so a copy takes its place. */
+static void repair(int device)
+{
+    int copy = memfd_create("flash", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+
+    assert_int_equal(sendfile(copy, device, &(off_t){0}, FLASH_BYTES), FLASH_BYTES);
+    assert_int_equal(dup3(copy, device, O_CLOEXEC), device);
+    close(copy);
+}
+
+static void assert_served_without_flash(const struct testbed *bed, hc_client *client)
+{
+    assert_true(probe_flash_says(bed, "state", "out_of_service"));
+    assert_true(testbed_logged(bed, "whose device has failed"));
+    assert_int_equal(values_count(client, COUNT - 100, 100, 0, SIZE), 100);
+    for (uint32_t number = 1; number < COUNT; number += 2)
+        assert_int_equal(value_set(client, number, 1, SIZE), 0);
+    assert_in_range(count_current_values(client), 1, COUNT - 1);
+    testbed_assert_sound(bed);
+}
+
+static void assert_outlives_refused_writes(struct testbed *bed, bool upgrades)
+{
+    int device = memfd_create("flash", MFD_CLOEXEC | MFD_ALLOW_SEALING);
+    char path[64];
+
+    (void)snprintf(path, sizeof(path), "/proc/%d/fd/%d", (int)getpid(), device);
+    configure(bed, path, NULL, NULL);
+    testbed_start(bed);
+
+    hc_client *client = testbed_client(bed, 0);
+
+    assert_int_equal(values_set(client, 0, COUNT, 0, SIZE), 0);
+    if (!upgrades)
+        testbed_stop(bed);
+    assert_int_equal(fcntl(device, F_ADD_SEALS, F_SEAL_WRITE), 0);
+    if (upgrades)
+        assert_int_equal(testbed_hcctl(bed, NULL, "upgrade"), 0);
+    else
+        testbed_start(bed);
+    assert_served_without_flash(bed, client);
+
+    repair(device);
+    if (upgrades)
+        assert_int_equal(testbed_hcctl(bed, NULL, "upgrade"), 0);
+    else
+        testbed_restart(bed);
+    assert_true(probe_flash_says(bed, "state", "in_service"));
+    assert_in_range(count_current_values(client), 1, COUNT - 1);
+    hc_close(client);
+    testbed_stop(bed);
+    close(device);
+}
+
+static void upgrade_serves_dram_when_flash_refuses_writes(void **state)
+{
+    assert_outlives_refused_writes(*state, true);
+}
+
+static void start_serves_dram_when_flash_refuses_writes(void **state)
+{
+    assert_outlives_refused_writes(*state, false);
 }
 
 static void assert_holds(const char *path, const char *text)
@@ -278,6 +344,8 @@ int main(void)
         TESTBED_TEST(short_writes_are_misses),
         TESTBED_TEST(torn_writes_are_misses),
         TESTBED_TEST(corrupt_reads_are_misses),
+        TESTBED_TEST(upgrade_serves_dram_when_flash_refuses_writes),
+        TESTBED_TEST(start_serves_dram_when_flash_refuses_writes),
         TESTBED_TEST(foreign_file_is_formatted_only_on_request),
         TESTBED_TEST(block_device_serves_as_flash_once_formatted),
         TESTBED_TEST(reader_killed_during_a_flash_read_leaks_nothing),

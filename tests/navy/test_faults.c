@@ -132,16 +132,32 @@ static void failing_reads_take_the_device_out_of_service(void **state)
     expect_out_of_service(*state);
 }
 
+/* The owner does not invalidate what navy_may_contain() denies, so none of it may come back. */
+static void index_of_a_failed_device_is_never_resumed(void **state)
+{
+    struct rig *rig = *state;
+
+    open_with_fault(rig, "eio:0");
+    write_until_out_of_service(rig);
+    rig_close(rig);
+    unsetenv("HCD_TEST_FLASH_FAULT");
+    rig_open(rig, true, 0, "cold");
+    assert_int_equal(rig_number(rig, "items"), 0);
+}
+
 /* The short timeout is for the run with the fault only, lest a slow machine trip it. */
 static void open_to_hang(struct rig *rig)
 {
-    open_with_fault(rig, "hang:0");
-    rig_close(rig);
-    rig->config.io_timeout_ms = HANG_TIMEOUT_MS;
-    while (rig_try_open(rig, true, 0) == -ETIMEDOUT)
-        rig->config.io_timeout_ms *= 2;
-    assert_non_null(rig->navy);
-    rig->config.io_timeout_ms = 0;
+    uint32_t timeout_ms = HANG_TIMEOUT_MS;
+
+    do {
+        open_with_fault(rig, "hang:0");
+        rig_close(rig);
+        rig->config.io_timeout_ms = timeout_ms;
+        assert_int_equal(rig_try_open(rig, true, 0), 0);
+        rig->config.io_timeout_ms = 0;
+        timeout_ms *= 2;
+    } while (!in_service(rig));
 }
 
 static void hung_read_misses(void **state)
@@ -226,6 +242,7 @@ int main(void)
         RIG_TEST(lost_writes_do_not_uncover_a_regions_last_use),
         RIG_TEST(failing_writes_take_the_device_out_of_service),
         RIG_TEST(failing_reads_take_the_device_out_of_service),
+        RIG_TEST(index_of_a_failed_device_is_never_resumed),
         RIG_TEST(hung_read_misses),
         RIG_TEST(hung_write_gives_the_values_back),
         RIG_TEST(seal_gives_up_on_a_hung_device),
