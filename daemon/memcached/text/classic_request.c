@@ -67,7 +67,7 @@ static const char *parse_store(struct text_request *request)
 /* Old clients send a hold time of 0. */
 static const char *parse_delete(struct text_request *request)
 {
-    struct span words[MAX_ARGUMENTS];
+    struct span words[MAX_ARGUMENTS] = {0};
 
     if (!split(request, words, 1, 2))
         return UNKNOWN;
