@@ -18,8 +18,8 @@ struct claim {
 };
 
 /*
- * -EBUSY if it is in use, -EEXIST if it holds someone else's data, -ENOENT if absent and not `create`, -EIO if
- * it has failed.
+ * -EBUSY if it is in use, -EEXIST if it holds someone else's data, -ENOENT if absent and not `create`, -EIO
+ * if it has failed.
  */
 int claim_take(struct claim *claim, const struct navy_config *config, device_recognizer *recognize,
                bool create, char *reason);

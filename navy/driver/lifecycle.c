@@ -284,7 +284,8 @@ static int reserve(struct navy *navy, const char *path, char *reason)
 
 /*
  * A file with contents grows before its superblock is replaced, so that a lack of room costs nothing. A new
- * one gets its superblock first, so that it is always either empty or recognizable. -EIO: the device has failed.
+ * one gets its superblock first, so that it is always either empty or recognizable.
+ * -EIO: the device has failed.
  */
 static int take_device(struct navy *navy, const char *path, char *reason)
 {

@@ -48,8 +48,8 @@ bool navy_advance(struct navy *navy)
     io_poll(&navy->io);
 
     /*
-     * The owner is now told that nothing is here, and so stops invalidating, but the index takes many polls to
-     * empty. What is left of it must not be resumed.
+     * The owner is now told that nothing is here, and so stops invalidating, but the index takes many polls
+     * to empty. What is left of it must not be resumed.
      */
     if (navy->io.failed && !navy->sealing)
         navy->state->fingerprint = 0;
