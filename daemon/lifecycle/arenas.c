@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "daemon/lifecycle/huge_pages.h"
 #include "daemon/state/ledger_open.h"
 #include "daemon/state/pins.h"
 #include "daemon/system/host.h"
@@ -39,8 +40,7 @@ int arena_make(struct cache *cache, const struct plan *plan, struct ledger_ident
     if (error < 0)
         return log_failure(error, "cannot create the shared memory /hcd.%s.*", store->instance);
     if (huge_pages)
-        store->ledger.header->huge_page_bytes =
-            shared_memory_collapse(store->arena.base, plan->geometry.size);
+        huge_pages_make_first(store);
     cache_initialise(cache);
     error = runs_open(store);
     return error < 0 ? log_failure(error, "cannot keep track of the arena's pages") : 0;

@@ -2,6 +2,7 @@ daemon_sources += files(
   'arenas.c',
   'configured_pools.c',
   'handover.c',
+  'huge_pages.c',
   'instance.c',
   'last_run.c',
   'migrate.c',

@@ -8,6 +8,7 @@
 #include "daemon/flash/health.h"
 #include "daemon/lifecycle/arenas.h"
 #include "daemon/lifecycle/configured_pools.h"
+#include "daemon/lifecycle/huge_pages.h"
 #include "daemon/lifecycle/last_run.h"
 #include "daemon/lifecycle/migrate.h"
 #include "daemon/lifecycle/snapshot.h"
@@ -326,5 +327,7 @@ int lifecycle_start(struct cache *cache, const struct instance *instance, const 
     atomic_store(&store->arena.header->unsealed, 1);
     crash_point("unsealed");
     store->has_work = true;
+    if (instance->options->huge_pages)
+        huge_pages_start(store);
     return 0;
 }

@@ -6,6 +6,7 @@
 #include "daemon/alloc/releases.h"
 #include "daemon/alloc/reports.h"
 #include "daemon/lifecycle/arenas.h"
+#include "daemon/lifecycle/huge_pages.h"
 #include "daemon/lifecycle/snapshot.h"
 #include "daemon/lifecycle/state_file.h"
 #include "daemon/round.h"
@@ -119,6 +120,8 @@ int lifecycle_stop(struct cache *cache, const struct instance *instance, enum st
 {
     struct store *store = &cache->store;
     int error = 0;
+
+    huge_pages_stop();
 
     /*
      * A successor finds the arena by its name. Failing that, a token at least saves flash and the snapshot.

@@ -5,6 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "tests/support/values.h"
 #include "tests/system/scene.h"
 
 #define NEWEST_KEY (MODEL_KEYS - 1)
@@ -403,6 +404,33 @@ static void a_second_daemon_on_one_flash_file_touches_nothing(void **state)
     assert_rival_loses(scene, "--flash", scene->bed->flash, scene->bed->flash);
 }
 
+static void await_huge_pages(const struct testbed *bed)
+{
+    for (unsigned waited = 0; !testbed_logged(bed, "finished making huge pages"); waited++) {
+        assert_true(waited < 12000);
+        usleep(10000);
+    }
+}
+
+/* How many pages the kernel grants is its own affair. The work must survive a stop, and change no value. */
+static void huge_pages_are_made_while_the_daemon_serves(void **state)
+{
+    struct testbed *bed = *state;
+
+    testbed_configure(bed, "--memory", "192M", "--max-shrink", "0%");
+    testbed_start(bed);
+
+    hc_client *client = testbed_client(bed, 0);
+
+    assert_int_equal(values_set(client, 0, 500, 0, 4000), 0);
+    assert_int_equal(testbed_hcctl(bed, NULL, "upgrade"), 0);
+    assert_int_equal(values_set(client, 500, 500, 0, 4000), 0);
+    await_huge_pages(bed);
+    assert_int_equal(values_count(client, 0, 1000, 0, 4000), 1000);
+    testbed_assert_sound(bed);
+    hc_close(client);
+}
+
 int main(int count, char **arguments)
 {
     const struct CMUnitTest tests[] = {
@@ -428,6 +456,7 @@ int main(int count, char **arguments)
         SCENE_TEST(clients_share_an_arena_that_was_unlinked),
         SCENE_TEST(no_client_stays_behind_if_the_beacon_goes_too),
         SCENE_TEST(an_unlinked_client_segment_costs_no_item_and_no_handle),
+        TESTBED_TEST(huge_pages_are_made_while_the_daemon_serves),
         SCENE_TEST(a_second_daemon_on_one_name_touches_nothing),
         SCENE_TEST(a_second_daemon_on_one_socket_touches_nothing),
         SCENE_TEST(a_second_daemon_on_one_flash_file_touches_nothing),

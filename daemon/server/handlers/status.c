@@ -49,7 +49,8 @@ static void put_memory(struct proto_builder *reply, struct store *store)
     proto_begin_map(reply, "memory");
     proto_put_uint(reply, "bytes", geometry->size + store->ledger.mapping.size);
     proto_put_uint(reply, "item_bytes", used);
-    proto_put_uint(reply, "huge_page_bytes", store->ledger.header->huge_page_bytes);
+    proto_put_uint(reply, "huge_page_bytes",
+                   __atomic_load_n(&store->ledger.header->huge_page_bytes, __ATOMIC_RELAXED));
     proto_put_uint(reply, "index_capacity", arena_item_capacity(geometry));
     proto_put_uint(reply, "slab_bytes", arena_slab_size(&store->arena));
     proto_put_uint(reply, "slabs", geometry->slab_count);
