@@ -22,9 +22,17 @@ static bool has_stalled(struct memory_watch *watch, int64_t now)
         return false;
 
     uint64_t stalls[STALL_SCOPES];
+    uint64_t pages_scanned = host_pages_scanned();
     bool stalled = false;
 
     host_memory_stalls(stalls);
+    /*
+     * The host's stalls include those of a neighbour at its own cgroup's limit, which a smaller cache would
+     * not help. So they count only while the host itself is reclaiming.
+     */
+    if (pages_scanned == watch->pages_scanned)
+        watch->stalls[STALLS_OF_HOST] = stalls[STALLS_OF_HOST];
+    watch->pages_scanned = pages_scanned;
     for (unsigned i = 0; i < STALL_SCOPES; i++) {
         stalled |= watch->stall_read_at != 0 && stalls[i] > watch->stalls[i] &&
                    (stalls[i] - watch->stalls[i]) * 1000 / (uint64_t)elapsed > watch->options->max_pressure;

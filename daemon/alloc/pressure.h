@@ -20,6 +20,7 @@ struct memory_watch {
     int64_t short_at; /* when memory was last short */
     int64_t stall_read_at;
     uint64_t stalls[STALL_SCOPES]; /* microseconds, as of then */
+    uint64_t pages_scanned;
 };
 
 /* Call at each round of housekeeping: decides how many slabs to withhold. */

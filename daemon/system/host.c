@@ -113,22 +113,56 @@ static uint64_t read_number(const char *folder, const char *file, const char *la
     return read_number_after(folder, file, "", label, otherwise);
 }
 
+static uint64_t reclaimable_slab(const char *folder)
+{
+    return read_number(folder, "memory.stat", "\nslab_reclaimable ", 0);
+}
+
+/*
+ * Version 1 of cgroups gives only the sum of a group's kernel memory. What exceeds all that the whole host
+ * cannot reclaim must be reclaimable.
+ */
+static uint64_t least_reclaimable_slab(const char *folder)
+{
+    static const char *const fixed[] = {"\nSUnreclaim:", "\nKernelStack:", "\nPageTables:", "\nPercpu:"};
+    uint64_t bytes = read_number(folder, "memory.kmem.usage_in_bytes", "", 0);
+
+    for (size_t i = 0; bytes > 0 && i < sizeof(fixed) / sizeof(fixed[0]); i++) {
+        uint64_t part = read_number("/proc", "meminfo", fixed[i], 0) << 10;
+
+        bytes -= part < bytes ? part : bytes;
+    }
+    return bytes;
+}
+
 struct cgroup_kind {
     const char *marker; /* in /proc/self/cgroup, before the group's path */
     const char *mount;
     const char *limit;
     const char *usage;
-    const char *page_cache[2]; /* in memory.stat */
+    const char *page_cache[2];            /* in memory.stat */
+    uint64_t (*slab)(const char *folder); /* the kernel's caches, such as that of file names */
 };
 
 static const struct cgroup_kind cgroup_kinds[] = {
-    {"0::", "/sys/fs/cgroup", "memory.max", "memory.current", {"\ninactive_file ", "\nactive_file "}},
-    {"0::", "/sys/fs/cgroup", "memory.high", "memory.current", {"\ninactive_file ", "\nactive_file "}},
+    {"0::",
+     "/sys/fs/cgroup",
+     "memory.max",
+     "memory.current",
+     {"\ninactive_file ", "\nactive_file "},
+     reclaimable_slab},
+    {"0::",
+     "/sys/fs/cgroup",
+     "memory.high",
+     "memory.current",
+     {"\ninactive_file ", "\nactive_file "},
+     reclaimable_slab},
     {":memory:",
      "/sys/fs/cgroup/memory",
      "memory.limit_in_bytes",
      "memory.usage_in_bytes",
-     {"\ntotal_inactive_file ", "\ntotal_active_file "}},
+     {"\ntotal_inactive_file ", "\ntotal_active_file "},
+     least_reclaimable_slab},
 };
 
 static uint64_t group_headroom(const struct cgroup_kind *kind, const char *folder)
@@ -142,6 +176,7 @@ static uint64_t group_headroom(const struct cgroup_kind *kind, const char *folde
 
     for (unsigned i = 0; i < 2; i++)
         limit += read_number(folder, "memory.stat", kind->page_cache[i], 0);
+    limit += kind->slab(folder);
     return limit > usage ? limit - usage : 0;
 }
 
@@ -179,6 +214,12 @@ uint64_t host_available_memory(void)
     return least;
 }
 
+uint64_t host_pages_scanned(void)
+{
+    return read_number("/proc", "vmstat", "\npgscan_kswapd ", 0) +
+           read_number("/proc", "vmstat", "\npgscan_direct ", 0);
+}
+
 void host_memory_stalls(uint64_t *out)
 {
     char groups[4096];
@@ -188,13 +229,16 @@ void host_memory_stalls(uint64_t *out)
 
     const char *path = strstr(groups, cgroup_kinds[0].marker);
 
-    out[0] = read_number_after("/proc/pressure", "memory", "full ", "total=", 0);
-    out[1] = 0;
+    out[STALLS_OF_HOST] = read_number_after("/proc/pressure", "memory", "full ", "total=", 0);
+    out[STALLS_OF_GROUP] = 0;
 
     if (!path)
         return;
     path += strlen(cgroup_kinds[0].marker);
     (void)snprintf(folder, sizeof(folder), "%s%.*s", cgroup_kinds[0].mount, (int)strcspn(path, "\n"), path);
 
-    out[1] = read_number_after(folder, "memory.pressure", "full ", "total=", 0);
+    /* The root group's stalls are the host's. Unlike the top of a container, it has no memory.current. */
+    if (strcspn(path, "\n") == 1 && read_number(folder, "memory.current", "", UINT64_MAX) == UINT64_MAX)
+        return;
+    out[STALLS_OF_GROUP] = read_number_after(folder, "memory.pressure", "full ", "total=", 0);
 }

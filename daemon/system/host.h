@@ -19,7 +19,14 @@ uint64_t host_random_id(void);
  */
 uint64_t host_available_memory(void);
 
-#define STALL_SCOPES 2
+/* Rises when the host reclaims memory for itself, but not when a cgroup does so at its own limit. */
+uint64_t host_pages_scanned(void);
+
+enum {
+    STALLS_OF_HOST,
+    STALLS_OF_GROUP,
+    STALL_SCOPES,
+};
 
 /*
  * The microseconds for which all tasks have been stalled on memory: the host's, and those of this process's

@@ -215,6 +215,72 @@ static void nothing_is_given_back_with_protection_off(void **state)
     finish(*state, client);
 }
 
+static void assert_nothing_goes(const struct testbed *bed)
+{
+    testbed_await_stat(bed, "uptime_seconds", testbed_stat(bed, "uptime_seconds") + 2, UINT64_MAX);
+    assert_int_equal(testbed_stat(bed, "slabs_given_back"), 0);
+}
+
+static void reclaimable_slab_is_available(void **state)
+{
+    hc_client *client = start_full(*state, "yes");
+
+    put_file(*state, "sys/fs/cgroup/outer/memory.stat", "anon 0\nslab_reclaimable 900000000\n");
+    put_file(*state, "sys/fs/cgroup/outer/memory.current", "999000000\n");
+    put_file(*state, "sys/fs/cgroup/outer/memory.max", "1000000000\n");
+    assert_nothing_goes(*state);
+    put_file(*state, "sys/fs/cgroup/outer/memory.stat",
+             "anon 0\nslab_reclaimable 0\nslab_unreclaimable 900000000\n");
+    await_smallest(*state);
+    finish(*state, client);
+}
+
+static void kernel_memory_of_a_version_1_group_is_available_if_it_must_be_reclaimable(void **state)
+{
+    hc_client *client = start_full(*state, "yes");
+
+    put_file(*state, "proc/self/cgroup", "4:memory:/old\n");
+    put_file(*state, "proc/meminfo", PLENTY "SUnreclaim: 50000 kB\n");
+    put_file(*state, "sys/fs/cgroup/memory/old/memory.kmem.usage_in_bytes", "900000000\n");
+    put_file(*state, "sys/fs/cgroup/memory/old/memory.usage_in_bytes", "999000000\n");
+    put_file(*state, "sys/fs/cgroup/memory/old/memory.limit_in_bytes", "1000000000\n");
+    assert_nothing_goes(*state);
+    put_file(*state, "proc/meminfo", PLENTY "SUnreclaim: 50000 kB\nPageTables: 850000 kB\n");
+    await_smallest(*state);
+    finish(*state, client);
+}
+
+/* The root cgroup shows the same stalls as the host. */
+static void stall_host(const struct testbed *bed, unsigned long step, unsigned long pages_scanned)
+{
+    char text[200];
+
+    (void)snprintf(text, sizeof(text), "nr_free_pages 9\npgscan_kswapd %lu\n", pages_scanned);
+    put_file(bed, "proc/vmstat", text);
+    (void)snprintf(text, sizeof(text), "some avg10=0.00 total=5\nfull avg10=0.00 total=%lu\n",
+                   step * 10000000);
+    put_file(bed, "proc/pressure/memory", text);
+    put_file(bed, "sys/fs/cgroup/memory.pressure", text);
+    usleep(50000);
+}
+
+static void stalls_of_the_host_count_only_while_it_reclaims(void **state)
+{
+    hc_client *client = start_full(*state, "yes");
+    uint64_t until = testbed_stat(*state, "uptime_seconds") + 4;
+    unsigned long step = 0;
+
+    put_file(*state, "proc/self/cgroup", "0::/\n");
+    while (testbed_stat(*state, "uptime_seconds") < until)
+        stall_host(*state, ++step, 0);
+    assert_int_equal(testbed_stat(*state, "slabs_given_back"), 0);
+    for (unsigned long scanned = 1; testbed_stat(*state, "slabs_given_back") == 0; scanned++) {
+        assert_in_range(scanned, 1, 600);
+        stall_host(*state, ++step, scanned);
+    }
+    finish(*state, client);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -225,6 +291,9 @@ int main(void)
         TESTBED_TEST(a_new_arena_needs_room_for_the_slabs_that_were_given_back),
         TESTBED_TEST(the_smallest_pools_keep_a_slab_each),
         TESTBED_TEST(nothing_is_given_back_with_protection_off),
+        TESTBED_TEST(reclaimable_slab_is_available),
+        TESTBED_TEST(kernel_memory_of_a_version_1_group_is_available_if_it_must_be_reclaimable),
+        TESTBED_TEST(stalls_of_the_host_count_only_while_it_reclaims),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
