@@ -71,7 +71,11 @@ static uint64_t next_version(hc_handle *handle)
     if (unlikely(handle->next_version % VERSION_RANGE == 0)) {
         _Atomic uint64_t *counter = &handle->session->arena.header->next_version;
 
-        handle->next_version = atomic_fetch_add_explicit(counter, 1, memory_order_relaxed) * VERSION_RANGE;
+        /* An item keeps only the low bits, and to callers a version of 0 means none. */
+        do
+            handle->next_version =
+                atomic_fetch_add_explicit(counter, 1, memory_order_relaxed) * VERSION_RANGE;
+        while ((handle->next_version & VERSION_MASK) == 0);
         crash_point("versions-taken");
     }
     return handle->next_version++;

@@ -103,6 +103,24 @@ static void publishing_takes_no_length_from_shared_memory(void **state)
     hc_close(scene.client);
 }
 
+static void versions_skip_0_when_they_wrap(void **state)
+{
+    struct scene scene = set_scene(*state);
+    uint64_t least = UINT64_MAX;
+
+    atomic_store(&scene.session->arena.header->next_version, VERSION_MASK / VERSION_RANGE);
+    for (uint32_t generation = 0; generation < 4 * VERSION_RANGE; generation++) {
+        hc_handle *handle = handle_allocate(scene.client, 1, generation, SIZE);
+
+        assert_int_equal(hc_insert_or_replace(scene.client, handle), 0);
+        if (hc_handle_version(handle) < least)
+            least = hc_handle_version(handle);
+        hc_handle_release(handle);
+    }
+    assert_int_equal(least, VERSION_RANGE);
+    hc_close(scene.client);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -110,6 +128,7 @@ int main(void)
         TESTBED_TEST(reference_outside_the_slabs_is_a_miss),
         TESTBED_TEST(value_that_runs_past_the_arena_is_a_miss),
         TESTBED_TEST(publishing_takes_no_length_from_shared_memory),
+        TESTBED_TEST(versions_skip_0_when_they_wrap),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
