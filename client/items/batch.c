@@ -110,7 +110,7 @@ int batch_end(struct batch *batch)
 
         batch->has_complex = true;
         batch->timed_out |= result == -ETIMEDOUT;
-        if (result == -ESTALE)
+        if (result == -ESTALE || (result == -ENOMEM && error == 0))
             error = result;
         else if (result < 0)
             note_miss(batch, result);

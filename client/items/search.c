@@ -47,6 +47,9 @@ int search_finish_request(struct session *session, const struct request *request
     pin_drop(entry.handle);
     if (request->result == -ESTALE || request->result == -ENOENT)
         return request->result;
+    /* To a reader, an item that finds no room in DRAM is a miss. A writer must be told why it failed. */
+    if (request->result == -ENOMEM && (request->find_flags & FIND_TO_UPDATE))
+        return -ENOMEM;
     return -ETIMEDOUT; /* whatever else went wrong, flash may have the key and could not be reached */
 }
 

@@ -114,7 +114,10 @@ HOT_PATH int search_dram(struct session *session, const struct key *key, unsigne
  */
 int search_prepare_request(struct session *session, const struct key *key, unsigned flags,
                            enum pin_limit limit, struct request *request);
-/* Turns the answer to such a request into a handle. Returns 0, -ENOENT, -ETIMEDOUT or -ESTALE. */
+/*
+ * Turns the answer to such a request into a handle. Returns 0, -ENOENT, -ETIMEDOUT or -ESTALE, and with
+ * FIND_TO_UPDATE also -ENOMEM.
+ */
 int search_finish_request(struct session *session, const struct request *request, hc_handle **out);
 
 /* Looks in the index, and then asks the daemon if flash may have the key. */

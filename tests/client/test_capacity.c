@@ -1,4 +1,5 @@
 /* A cache that is full: of bytes, of one size, or of index entries. */
+#include "client/hcclient/map.h"
 #include "tests/client/children.h"
 
 #define MEMORY (16 << 20)
@@ -117,6 +118,40 @@ static void full_index_never_fails_a_removal(void **state)
     hc_close(client);
 }
 
+static void updates_of_flash_items_say_that_all_memory_is_pinned(void **state)
+{
+    enum {
+        SIZE = 8192,
+        COUNT = 1500
+    };
+    static const char bytes[SIZE];
+    static hc_handle *held[HC_MAX_HANDLES];
+    struct testbed *bed = *state;
+    hc_handle *handle;
+    size_t count = 0;
+
+    testbed_configure(bed, "--memory", "4M", "--flash", bed->flash, "--flash-size", "128M");
+
+    hc_client *client = start(bed);
+
+    assert_int_equal(hc_set(client, 0, "plain", 5, bytes, SIZE, 0), 0);
+    assert_int_equal(hc_map_put(client, 0, "map", 3, "field", 5, bytes, SIZE, 0), 0);
+    assert_int_equal(values_set(client, 0, COUNT, 1, SIZE), 0);
+    while (count < HC_MAX_HANDLES && hc_allocate(client, 0, "held", 4, SIZE, 0, &held[count]) == 0)
+        count++;
+    assert_in_range(count, 1, COUNT);
+    assert_int_equal(hc_set_ttl(client, "plain", 5, 1000), -ENOMEM);
+    assert_int_equal(hc_map_put(client, 0, "map", 3, "field", 5, bytes, SIZE, 0), -ENOMEM);
+    assert_int_equal(hc_find_to_write(client, "plain", 5, &handle), -ENOMEM);
+    assert_int_equal(hc_find(client, "plain", 5, &handle), -ENOENT);
+    while (count > 0)
+        hc_handle_release(held[--count]);
+    assert_int_equal(hc_set_ttl(client, "plain", 5, 1000), 0);
+    assert_int_equal(hc_map_put(client, 0, "map", 3, "field", 5, bytes, SIZE, 0), 0);
+    testbed_assert_sound(bed);
+    hc_close(client);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -125,6 +160,7 @@ int main(void)
         TESTBED_TEST(hit_ratio_recovers_when_value_sizes_shift),
         TESTBED_TEST(smallest_items_fill_the_index_and_writes_go_on),
         TESTBED_TEST(full_index_never_fails_a_removal),
+        TESTBED_TEST(updates_of_flash_items_say_that_all_memory_is_pinned),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
