@@ -197,8 +197,7 @@ PUBLIC ssize_t hc_get(hc_client *client, const void *key, size_t key_size, void 
     size_t size = handle->size;
 
     if (unlikely(!handle->data)) {
-        chain_copy(handle_extra(handle)->chain, buffer, capacity);
-        hc_handle_release(handle);
+        chain_end_copying(handle, buffer, capacity);
         return (ssize_t)size;
     }
     if (capacity > 0)

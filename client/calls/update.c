@@ -28,13 +28,14 @@ static int attempt_copy(struct write *write, void *context)
     if (result == 0) {
         if (old->data)
             memcpy((*out)->data, old->data, old->size);
-        else
-            chain_copy(handle_extra(old)->chain, (*out)->data, old->size);
         atomic_store_explicit(&handle_item(*out)->expiry, item_expiry(handle_item(old)),
                               memory_order_relaxed);
         handle_extra(*out)->copied_from = hc_handle_version(old);
     }
-    hc_handle_release(old);
+    if (old->data)
+        hc_handle_release(old);
+    else
+        chain_end_copying(old, result == 0 ? (*out)->data : NULL, result == 0 ? old->size : 0);
     return result;
 }
 

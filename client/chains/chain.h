@@ -24,6 +24,11 @@ size_t pool_max_value_size(const struct arena *arena, int pool, int class_count)
  */
 int chain_search(struct call *call, struct session *session, const struct key *key, unsigned flags,
                  enum pin_limit limit, enum item_kind opened, hc_handle **out);
+/*
+ * A chain that was opened FOR_THIS_CALL can only be copied, and must be released by this. It copies as much
+ * as fits.
+ */
+void chain_end_copying(hc_handle *head, void *buffer, size_t capacity);
 
 /*
  * Opening a head has two halves, between which the caller sends the batch's requests for links that are on

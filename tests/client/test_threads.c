@@ -357,6 +357,59 @@ static void fork_during_an_attach_keeps_no_client_alive(void **state)
     team_finish(team);
 }
 
+#define LINKS 1000
+#define LINK_SIZE 8
+
+/* Half of the threads copy the chain, while the others need a handle. */
+static void *copy_chain_or_find(void *context)
+{
+    struct team *team = context;
+    bool copies = team->next_rank++ % 2 == 0;
+    char bytes[LINKS * LINK_SIZE];
+
+    pthread_barrier_wait(&team->barrier);
+    for (unsigned i = 0; i < 40; i++) {
+        if (copies) {
+            require(hc_get(team->client, "chain", 5, bytes, sizeof(bytes)) == (ssize_t)sizeof(bytes));
+            require(value_is(bytes, sizeof(bytes), 1, 1));
+        } else {
+            require(value_check(team->client, 0, 1, SIZE) == HC_TIER_DRAM);
+        }
+    }
+    return NULL;
+}
+
+static void long_chain_is_copied_by_many_threads_and_with_no_handle_to_spare(void **state)
+{
+    static hc_handle *held[HC_MAX_HANDLES];
+    struct team *team = team_create(*state);
+    char value[LINKS * LINK_SIZE];
+    char copy[LINKS * LINK_SIZE] = {0};
+
+    value_fill(value, sizeof(value), 1, 1);
+    for (size_t i = 0; i < LINKS; i++)
+        assert_int_equal(hc_append(team->client, 0, "chain", 5, value + i * LINK_SIZE, LINK_SIZE, 0), 0);
+    assert_int_equal(value_set(team->client, 0, 1, SIZE), 0);
+    team_start(team, 16, false, copy_chain_or_find);
+    team_join(team);
+
+    for (size_t i = 0; i < HC_MAX_HANDLES; i++)
+        held[i] = handle_find(team->client, 0);
+    assert_int_equal(hc_get(team->client, "chain", 5, NULL, 0), sizeof(value));
+    assert_int_equal(hc_get(team->client, "chain", 5, copy, 13), sizeof(value));
+    assert_memory_equal(copy, value, 13);
+    assert_int_equal(copy[13], 0);
+    assert_int_equal(hc_get(team->client, "chain", 5, copy, sizeof(copy)), sizeof(value));
+    assert_memory_equal(copy, value, sizeof(value));
+    hc_handle_release(held[0]);
+    hc_handle_release(held[1]);
+    assert_int_equal(hc_find_to_write(team->client, "chain", 5, &held[1]), 0);
+    assert_memory_equal(hc_handle_data(held[1]), value, sizeof(value));
+    for (size_t i = 1; i < HC_MAX_HANDLES; i++)
+        hc_handle_release(held[i]);
+    team_finish(team);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -369,6 +422,7 @@ int main(void)
         TESTBED_TEST(every_waiting_thread_times_out_and_none_is_cancelled),
         TESTBED_TEST(children_forked_among_running_threads_work),
         TESTBED_TEST(fork_during_an_attach_keeps_no_client_alive),
+        TESTBED_TEST(long_chain_is_copied_by_many_threads_and_with_no_handle_to_spare),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
