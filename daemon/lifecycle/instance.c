@@ -100,6 +100,11 @@ static int take_lock(struct instance *instance, enum instance_lock lock, int inh
         result = try_lock(path.text, &instance->made_lock[lock]);
     }
     instance->locks[lock] = result < 0 ? -1 : result;
+    if (result == -EACCES && lock == LOCK_NAME && access(path.text, F_OK) == 0) {
+        log_error("the name \"%s\" belongs to another user (see %s).\nGive another --name.", options->name,
+                  path.text);
+        return result;
+    }
     if (result != -EAGAIN)
         return result < 0 ? log_failure(result, "cannot lock %s", path.text) : 0;
     if (lock == LOCK_SOCKET)

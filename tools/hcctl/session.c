@@ -6,6 +6,7 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "proto/address.h"
 #include "proto/call.h"
 
 #define TEXT_SIZE 2048
@@ -51,8 +52,12 @@ enum status session_await_daemon(struct session *session)
     int error;
 
     while ((error = proto_connect(session->socket, deadline, &session->stream)) == -ECONNREFUSED &&
-           proto_now() < deadline)
+           proto_now() < deadline) {
         usleep(RETRY_MICROSECONDS);
+        /* Until the user's own daemon has made its socket, the search ends at the system's. */
+        if (!session->options[OPTION_SOCKET])
+            proto_find_socket(session->socket, sizeof(session->socket));
+    }
     return error < 0 ? unreachable(session, error) : STATUS_OK;
 }
 

@@ -146,6 +146,37 @@ static void another_kind_of_server_is_4(void **state)
     assert_int_equal(testbed_signal_and_wait(*state, 0), 0);
 }
 
+/* Runs the script as an ordinary user of a host with an empty /run and /dev/shm, and no $HCD_SOCKET. */
+#define AS_A_USER(script)                                                                     \
+    "unset HCD_SOCKET; export XDG_RUNTIME_DIR=$PWD; unshare --map-root-user --mount sh -ec '" \
+    "mount -t tmpfs none /run; mount -t tmpfs none /dev/shm; "                                \
+    "exec unshare --map-user=61001 --map-group=61001 sh -ec \"$0\"' '" script "'"
+
+static void require_namespaces(const struct testbed *bed)
+{
+    if (strcmp(shell(bed, 0, AS_A_USER("id -u") " || true")->output, "61001\n") != 0)
+        skip();
+}
+
+/* The pause lets hcctl look before there is a socket. */
+static void a_wait_finds_the_users_daemon_when_it_starts(void **state)
+{
+    require_namespaces(*state);
+    assert_prints(*state,
+                  AS_A_USER("(sleep 0.3; exec \"$HCD\" --memory 4M --state-dir \"$PWD/state\" 2>log) & "
+                            "trap \"kill $!; wait\" EXIT; \"$HCCTL\" ping --wait --timeout 30s"),
+                  "serves \"default\"");
+}
+
+static void a_name_of_another_users_is_refused_with_advice(void **state)
+{
+    require_namespaces(*state);
+    assert_prints(*state,
+                  AS_A_USER("(umask 777; : >/dev/shm/hcd.default.lock); "
+                            "! \"$HCD\" --memory 4M --state-dir \"$PWD/state\" 2>&1"),
+                  "Give another --name");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -157,6 +188,8 @@ int main(void)
         TESTBED_TEST(a_bad_dump_is_4_and_restores_nothing),
         TESTBED_TEST(a_failed_check_is_1),
         TESTBED_TEST(another_kind_of_server_is_4),
+        TESTBED_TEST(a_wait_finds_the_users_daemon_when_it_starts),
+        TESTBED_TEST(a_name_of_another_users_is_refused_with_advice),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);
