@@ -1,6 +1,8 @@
 /* Each command, when all goes well. */
+#include <errno.h>
 #include <glob.h>
 #include <jansson.h>
+#include <signal.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -188,6 +190,40 @@ static void help_and_version_need_no_daemon(void **state)
     assert_prints(*state, "hcctl --version", "hcctl " HCD_VERSION);
 }
 
+static void drop_frees_the_memory_of_a_stopped_or_killed_daemon(void **state)
+{
+    static const int signals[] = {SIGTERM, SIGKILL};
+    struct testbed *bed = *state;
+    char pattern[96];
+    glob_t found;
+
+    (void)snprintf(pattern, sizeof(pattern), "/dev/shm/hcd.%s.*", bed->name);
+    for (size_t i = 0; i < 2; i++) {
+        testbed_start(bed);
+
+        hc_client *client = testbed_client(bed, 0);
+
+        assert_int_equal(hc_get(client, "k", 1, NULL, 0), -ENOENT);
+        assert_int_equal(hc_set(client, HC_DEFAULT_POOL, "k", 1, "v", 1, 0), 0);
+        testbed_signal_and_wait(bed, signals[i]);
+        assert_complains(bed, 3, "hcctl stop", "no daemon is listening");
+        assert_int_equal(hc_get(client, "k", 1, NULL, 0), 1);
+        assert_prints(bed, "hcctl stop --drop", "");
+        assert_int_equal(glob(pattern, 0, NULL, &found), GLOB_NOMATCH);
+        assert_int_equal(hc_get(client, "k", 1, NULL, 0), -ENOENT);
+        assert_complains(bed, 3, "hcctl stop --drop", "no daemon is listening");
+        hc_close(client);
+    }
+}
+
+static void drop_spares_a_daemon_that_has_lost_its_socket(void **state)
+{
+    testbed_start(*state);
+    assert_complains(*state, 4, "hcctl set k kept; mv $HCD_SOCKET moved; hcctl stop --drop",
+                     "nothing is freed");
+    assert_prints(*state, "mv moved $HCD_SOCKET; hcctl get k", "kept");
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -205,6 +241,8 @@ int main(void)
         TESTBED_TEST(upgrade_returns_with_the_same_process_serving),
         TESTBED_TEST(stop_keeps_the_items_unless_told_to_drop_them),
         TESTBED_TEST(help_and_version_need_no_daemon),
+        TESTBED_TEST(drop_frees_the_memory_of_a_stopped_or_killed_daemon),
+        TESTBED_TEST(drop_spares_a_daemon_that_has_lost_its_socket),
     };
 
     return cmocka_run_group_tests(tests, NULL, NULL);

@@ -102,7 +102,7 @@ void check_leftovers(struct examination *examination)
             continue;
         any = true;
         note(examination, VERDICT_WARNING,
-             "Start it to use the items, then hcctl stop --drop if they are not wanted.",
+             "Start it to use the items, or free them with hcctl stop --drop on its socket.",
              "\"%s\" keeps %s of shared memory, and no daemon can be seen to run for it", name,
              SIZE_TEXT(bytes));
     }
