@@ -131,7 +131,8 @@ static void restore_huge_pages(struct store *store, const struct slab *slab)
     uint64_t start = offset_of(store, slab) / HUGE_PAGE_SIZE * HUGE_PAGE_SIZE;
     uint64_t size = slab_size > HUGE_PAGE_SIZE ? slab_size : HUGE_PAGE_SIZE;
 
-    if (store->ledger.header->huge_page_bytes == 0 || start + size > store->arena.geometry.size)
+    if (__atomic_load_n(&store->ledger.header->huge_page_bytes, __ATOMIC_RELAXED) == 0 ||
+        start + size > store->arena.geometry.size)
         return;
     for (uint64_t offset = start; offset < start + size; offset += slab_size) {
         const struct slab *neighbour = slab_by_number(store, offset / slab_size);
