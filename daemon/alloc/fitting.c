@@ -83,7 +83,8 @@ static void try_to_split(struct store *store, struct pool *pool, const struct si
 
 void fitting_consider(struct store *store, struct pool *pool)
 {
-    if (pool->supply_count == pool->standard_count)
+    /* A list orders only one class, so a split would let old items of a size outlast new ones. */
+    if (pool->supply_count == pool->standard_count || policy_keeps_lists(&pool_classes(store, pool)->policy))
         return;
     for (uint32_t left = pool->class_count; left > 0; left--) {
         uint32_t rank = pool->next_to_fit++ % pool->class_count;

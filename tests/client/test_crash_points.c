@@ -257,7 +257,7 @@ static void run_trial(struct testbed *bed, bool flash, bool stop)
 
     require(shared != MAP_FAILED);
     testbed_configure(bed, "--memory", "4M", flash ? "--flash" : NULL, bed->flash, "--flash-size", "64M",
-                      "--flash-wait", "60s", "--policy", "fifo", "--class-growth", "1.125");
+                      "--flash-wait", "60s", "--policy", "fifo");
     testbed_start(bed);
 
     struct trial trial = {bed, testbed_client(bed, 0), flash, stop, .steps_done = shared};

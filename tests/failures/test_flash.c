@@ -19,12 +19,12 @@
 #define COUNT 2500 /* of which DRAM holds about a third */
 #define FLASH_BYTES (32 << 20)
 
-/* In one size class and under LRU, the newest items are sure to be in DRAM and the oldest on flash. */
+/* Under LRU, the newest items are sure to be in DRAM and the oldest on flash. */
 static void configure(struct testbed *bed, const char *path, const char *option, const char *value)
 {
     testbed_configure(bed, "--memory", "4M", "--flash", path, "--flash-size", "32M", "--flash-region-size",
-                      "256K", "--flash-write-buffer", "1M", "--flash-wait", "60s", "--policy", "lru",
-                      "--class-growth", "1.125", option, value);
+                      "256K", "--flash-write-buffer", "1M", "--flash-wait", "60s", "--policy", "lru", option,
+                      value);
 }
 
 /* `fault` is an assignment to HCD_TEST_FLASH_FAULT, or NULL. */

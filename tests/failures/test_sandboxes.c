@@ -191,11 +191,11 @@ static void dev_shm_that_fills_later_costs_only_new_clients(void **state)
     hc_close(client);
 }
 
-/* In one size class and under FIFO, the oldest items are sure to be on flash. */
+/* Under FIFO, the oldest items are sure to be on flash. */
 static void configure_flash(struct testbed *bed, const char *path)
 {
     testbed_configure(bed, "--memory", "8M", "--flash", path, "--flash-size", "32M", "--flash-wait", "60s",
-                      "--policy", "fifo", "--class-growth", "1.125");
+                      "--policy", "fifo");
 }
 
 static void assert_flash_works(struct testbed *bed)

@@ -94,7 +94,7 @@ static void keys_that_return_after_eviction_outlast_a_scan(void **state)
 {
     struct testbed *bed = *state;
 
-    testbed_configure(bed, "--memory", "8M", "--policy", "s3-fifo", "--class-growth", "1.125");
+    testbed_configure(bed, "--memory", "8M", "--policy", "s3-fifo");
     testbed_start(bed);
 
     hc_client *client = testbed_client(bed, 0);
@@ -224,8 +224,8 @@ static void a_hit_within_the_refresh_time_does_not_promote(void **state)
     for (int refreshes = 0; refreshes < 2; refreshes++) {
         uint32_t hits = 0;
 
-        testbed_configure(bed, "--memory", "8M", "--policy", "lru", "--class-growth", "1.125",
-                          "--refresh-time", refreshes ? "1h" : "0s");
+        testbed_configure(bed, "--memory", "8M", "--policy", "lru", "--refresh-time",
+                          refreshes ? "1h" : "0s");
         testbed_start(bed);
 
         hc_client *client = testbed_client(bed, 0);

@@ -45,7 +45,7 @@ static void clean_restart_keeps_the_eviction_order(void **state)
     struct scene *scene = *state;
     struct testbed *bed = scene->bed;
 
-    testbed_configure(bed, "--memory", "4M", "--policy", "lru", "--class-growth", "1.125");
+    testbed_configure(bed, "--memory", "4M", "--policy", "lru");
     scene_start(scene);
     assert_int_equal(values_set(scene->client, 0, 200, 1, MODEL_VALUE_SIZE), 0);
     testbed_await_stat(bed, "items", 200, 200);
