@@ -22,7 +22,7 @@ static hc_client *start_with_one_item(struct testbed *bed)
 static hc_client *start_and_spill(struct testbed *bed)
 {
     testbed_configure(bed, "--memory", "4M", "--flash", bed->flash, "--flash-size", "64M", "--flash-wait",
-                      "60s");
+                      "60s", "--policy", "fifo");
 
     hc_client *client = start_with_one_item(bed);
 

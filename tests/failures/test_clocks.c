@@ -28,7 +28,7 @@ static hc_client *start_with_fake_clock(struct testbed *bed)
     bed->environment[0] = preload;
     bed->environment[1] = "ASAN_OPTIONS=verify_asan_link_order=0";
     testbed_configure(bed, "--memory", "8M", "--flash", bed->flash, "--flash-size", "32M", "--flash-wait",
-                      "60s");
+                      "60s", "--policy", "fifo");
     testbed_start(bed);
 
     hc_client *client = testbed_client(bed, 0);
